@@ -1,0 +1,1 @@
+"""Frozen descriptions of a community, and their physics."""

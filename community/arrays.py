@@ -1,0 +1,8 @@
+"""Array types. Unless a docstring says otherwise, the last two axes are the step and the member."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]

@@ -1,0 +1,39 @@
+"""Errors, split by whose fault they are."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+
+class InputError(ValueError):
+    """The input is wrong. Each of `problems` names its place and a remedy."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        return "\n".join(self.problems)
+
+
+class RunError(RuntimeError):
+    """The input was valid but the run failed. `file` holds the steps recorded until then, if any."""
+
+    def __init__(self, message: str, file: Path | None = None) -> None:
+        super().__init__(message)
+        self.file = file
+
+
+def suggest(unknown: str, known: Iterable[str]) -> str:
+    """The remedy for a name that does not exist: the nearest known one, or else the choices."""
+    names = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(unknown.casefold(), names, n=1):
+        return f"Did you mean {names[nearest[0]]!r}?"
+    return f"Use one of: {abridge(names.values())}."
+
+
+def abridge(names: Iterable[str], most: int = 12) -> str:
+    """A list that still fits a message when there are a thousand names."""
+    listed = list(names)
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more

@@ -1,0 +1,135 @@
+"""The network, as a pandapower model without injections. With `power_flow`, all that touches pandapower."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from scipy.sparse.linalg import splu
+
+from lecosim.community.errors import InputError, abridge, suggest
+from lecosim.community.losses import LossModel
+from lecosim.community.power_flow import BRANCH_TABLES, DivergenceError, PowerFlow, run_from_scratch
+
+INJECTIONS = ("load", "sgen", "gen", "storage", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen")
+CONVERTERS = ("dcline", "svc", "ssc", "tcsc", "vsc")
+MODEL_OPTIONS = ("calculate_voltage_angles", "consider_line_temperature", "trafo_loading", "trafo_model")
+
+
+@dataclass(frozen=True)
+class Line:
+    ohm: complex
+    max_ka: float
+
+
+class Network:
+    """Buses, branches and at least one external grid, solved at no load."""
+
+    def __init__(self, net: Any) -> None:
+        """Take over `net` and drop what it injects, since the members' meters are the only injections."""
+        self.dropped = {table: len(net[table]) for table in INJECTIONS if len(net[table])}
+        for table in (*INJECTIONS, "controller", "poly_cost", "pwl_cost", "measurement", "group"):
+            net[table] = net[table].iloc[:0]
+        for table in ("bus", *BRANCH_TABLES):
+            net[table] = net[table].sort_index()
+        net.user_pf_options = {key: value for key, value in net.user_pf_options.items() if key in MODEL_OPTIONS}
+        if converters := [table for table in CONVERTERS if table in net and net[table].in_service.any()]:
+            raise InputError(f"lecosim cannot model its {abridge(converters)} elements. Take them out of service.")
+        if not net.ext_grid.in_service.any():
+            raise InputError("it has no external grid in service. Add an ext_grid at the substation.")
+        try:
+            run_from_scratch(net)
+        except DivergenceError:
+            raise InputError("its power flow fails even without load. Try pandapower's diagnostic on it.") from None
+        self._net = net
+
+    @classmethod
+    def from_json(cls, text: str) -> "Network":
+        try:
+            net = pp.from_json_string(text, convert=True)
+            if not isinstance(net, pp.pandapowerNet):
+                raise ValueError("no network in it")
+            return cls(net)
+        except InputError:
+            raise
+        except Exception as error:  # pandapower raises anything at all on a file that is not its own.
+            reason = str(error).strip().partition("\n")[0][:200]
+            raise InputError(f"pandapower cannot use it ({reason}). Save it with pandapower.to_json.") from error
+
+    @classmethod
+    def radial(cls, feeder_sizes: Sequence[int], line: Line, kv: float) -> "Network":
+        """Feeders of equal lines from bus 0, the substation. Buses are numbered along each in turn."""
+        net = pp.create_empty_network(add_stdtypes=False)
+        buses = sum(feeder_sizes) + 1
+        pp.create_buses(net, buses, kv, name=["substation", *(f"bus-{bus}" for bus in range(1, buses))])
+        pp.create_ext_grid(net, 0, vm_pu=1.0)
+        upstream = np.arange(buses - 1)
+        upstream[np.cumsum([0, *feeder_sizes[:-1]])] = 0
+        pp.create_lines_from_parameters(
+            net, upstream, np.arange(1, buses), 1.0, line.ohm.real, line.ohm.imag, 0.0, line.max_ka
+        )
+        return cls(net)
+
+    def to_json(self) -> str:
+        return str(pp.to_json(self._net))
+
+    @property
+    def buses(self) -> list[int]:
+        return [int(bus) for bus in self._net.bus.index]
+
+    @property
+    def customer_buses(self) -> list[int]:
+        """The supplied buses of the lowest voltage level, without the substation if there are others."""
+        supplied = self._net.bus[self._net.res_bus.vm_pu.reindex(self._net.bus.index).notna()]
+        lowest = [int(bus) for bus in supplied.index[supplied.vn_kv == supplied.vn_kv.min()]]
+        substations = {*self._net.ext_grid.bus, *self._net.trafo.lv_bus}
+        return [bus for bus in lowest if bus not in substations] or lowest
+
+    @property
+    def branches(self) -> list[str]:
+        """Labels such as `line 3`, in the order of the power flow's loadings."""
+        return [f"{table} {index}" for table in BRANCH_TABLES for index in self._net[table].index]
+
+    def find_bus(self, bus: int | str) -> int:
+        """The index of a supplied bus, given its index or its name."""
+        if isinstance(bus, str):
+            names = self._net.bus.name.dropna().astype(str)
+            found = [int(index) for index in names.index[names == bus]]
+            if not found:
+                remedy = suggest(bus, names) if len(names) else "Its buses have no names: give the index."
+                raise InputError(f"the network has no bus named {bus!r}. {remedy}")
+            if len(found) > 1:
+                raise InputError(f"several buses are named {bus!r}. Give the index: {abridge(map(str, found))}.")
+            bus = found[0]
+        if bus not in self._net.bus.index:
+            raise InputError(f"the network has no bus {bus}. Use one of: {abridge(map(str, self.buses))}.")
+        if np.isnan(self._net.res_bus.vm_pu[bus]):
+            raise InputError(
+                f"bus {bus} is isolated: nothing in service connects it to the external grid. "
+                "Choose another bus, or close the switch or line that should feed it."
+            )
+        return bus
+
+    def power_flow(self, buses: Sequence[int]) -> PowerFlow:
+        return PowerFlow(self._net, buses)
+
+    def loss_model(self, buses: Sequence[int]) -> LossModel:
+        """Reduce the admittance matrix of the no-load solution to the members' buses."""
+        no_load_kw = float(self._net.res_ext_grid.p_mw.sum()) * 1000
+        impedance, transfer = np.zeros((len(buses), len(buses)), complex), np.ones(len(buses), complex)
+        case = self._net._ppc["internal"]
+        if "V" not in case:  # Every bus is the substation, so pandapower had nothing to solve.
+            return LossModel(impedance, transfer, no_load_kw)
+        admittance, voltage, slack = case["Ybus"].tocsr(), case["V"], case["ref"]
+        free = np.setdiff1d(np.arange(len(voltage)), slack)
+        nodes = self._net._pd2ppc_lookups["bus"][list(buses)]
+        away = np.isin(nodes, free)
+        rows, at_members = np.searchsorted(free, nodes[away]), voltage[nodes[away]]
+        unit_currents = np.zeros((len(free), len(rows)), complex)
+        unit_currents[rows, np.arange(len(rows))] = 1
+        drops = splu(admittance[free][:, free].tocsc()).solve(unit_currents)
+        base_kva = case["baseMVA"] * 1000
+        impedance[np.ix_(away, away)] = drops[rows] / np.outer(at_members, at_members.conj()) / base_kva
+        transfer[away] = -voltage[slack] @ (admittance[slack][:, free] @ drops).conj() / at_members
+        return LossModel(impedance, transfer, no_load_kw)

@@ -1,0 +1,1 @@
+"""Bills, the results file and what is read from it."""

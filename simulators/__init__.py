@@ -1,0 +1,1 @@
+"""The mosaik simulators and the world that wires them."""
