@@ -1,0 +1,1 @@
+"""Optimisation: the scheduling problem, ADMM with its kernel, and the central reference."""

@@ -1,0 +1,150 @@
+"""Solve a scheduling problem by parallel bilateral ADMM: members answer, the board agrees, repeat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lecosim.community.arrays import Floats, Ints
+from lecosim.community.losses import quadratic_shares_kw
+from lecosim.scheduling.consensus import Board, Residuals, agree, quote, rebalance
+from lecosim.scheduling.problem import Problem, Schedule
+from lecosim.scheduling.responses import responses, worthwhile_threads
+from lecosim.scheduling.terms import TERMS, TermsArray
+
+# Shares of the community's scale, so that a study in MW or in cents needs no tuning.
+DAY_AHEAD_TOLERANCE = 0.01
+INTRA_DAY_TOLERANCE = 0.004
+DRAG_TOLERANCE = 1e-4
+NOMINAL_PENALTY = 0.1
+INERTIA = 1e-4
+
+MAX_ITERATIONS = 5000
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A typical member's power and a typical price."""
+
+    power_kw: float
+    price: float
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Scale":
+        battery_kw = np.mean([battery.charge_kw for battery in problem.batteries])
+        power_kw = max(np.mean(problem.load_kw + problem.pv_kw), battery_kw / 10)
+        price = np.mean(np.maximum(np.abs(problem.buy_price), np.abs(problem.sell_price)))
+        return cls(float(power_kw) or 1.0, float(price) or 1.0)
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """Where ADMM stands: all that a warm start needs."""
+
+    schedule: Schedule
+    price: Floats
+    """Each member's price for trades inside the community, by outcome and member."""
+    penalty: Floats
+
+    def select(self, slots: slice, outcomes: slice | Ints) -> "Iterate":
+        schedule = Schedule(self.schedule.battery_kw[slots], self.schedule.curtailed_kw[outcomes])
+        return Iterate(schedule, self.price[outcomes], self.penalty[outcomes])
+
+
+@dataclass(frozen=True)
+class Convergence:
+    iterations: int = 0
+    residual_kw: float = 0.0
+    converged: bool = True
+
+
+def solve(
+    problem: Problem,
+    tolerance: float = DAY_AHEAD_TOLERANCE,
+    *,
+    start: Iterate | None = None,
+    scale: Scale | None = None,
+    threads: int | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+) -> tuple[Iterate, Convergence]:
+    """Iterate until both residuals are within `tolerance` of the scale, which defaults to the problem's.
+
+    Every iterate is a schedule that the batteries can follow, so one that has not converged is still usable.
+    """
+    scale = scale or Scale.of(problem)
+    price_per_kw = scale.price / scale.power_kw
+    penalty, inertia = NOMINAL_PENALTY * price_per_kw, INERTIA * price_per_kw
+    tolerance_kw = tolerance * scale.power_kw
+    start = start or _cold_start(problem, penalty)
+    board, battery_kw = _open_board(problem, start), np.array(start.schedule.battery_kw.T, order="C")
+    terms = np.zeros(board.price.shape, TERMS)
+    terms["base_loss_kw"] = problem.base_loss_kw / len(problem.batteries)
+    _post_tariff(problem, board, terms)
+    curvature_per_kw = _curvature_per_kw(problem)
+    residuals = Residuals(*np.zeros((3, len(board.penalty))))
+
+    threads = threads or worthwhile_threads(problem)
+    iterations, next_rebalance, converged = 0, 3, False
+    with responses(problem, terms, inertia, battery_kw, board.meter_kw, threads) as respond_all:
+        while not converged and iterations < max_iterations:
+            iterations += 1
+            quote(board, problem.resistance_per_kw @ board.meter_kw, curvature_per_kw, inertia, terms)
+            respond_all()
+            agree(board, terms, residuals)
+            converged = bool(
+                residuals.mismatch_kw.max() <= tolerance_kw
+                and residuals.spread.max() <= tolerance_kw * penalty
+                and residuals.drag.max() <= DRAG_TOLERANCE * scale.price
+                and not _post_tariff(problem, board, terms)
+            )
+            if not converged and iterations == next_rebalance:
+                rebalance(board, residuals, penalty, tolerance_kw / 2)
+                # Ever more rarely: ADMM is sure to converge only while its penalty stands still.
+                next_rebalance += 3 + iterations // 20
+
+    convergence = Convergence(iterations, float(residuals.mismatch_kw.max()), converged)
+    return _read_board(problem, board, battery_kw), convergence
+
+
+def _cold_start(problem: Problem, penalty: float) -> Iterate:
+    idle = problem.idle()
+    price = np.where(problem.import_kw(idle) > 0, problem.buy_price, problem.sell_price)
+    return Iterate(idle, np.tile(price[:, None], len(problem.batteries)), np.full(len(price), penalty))
+
+
+def _open_board(problem: Problem, start: Iterate) -> Board:
+    """Agree on trades that leave each member an equal part of the exchange with the utility."""
+    meter_kw = problem.meter_kw(start.schedule)
+    draw_kw = meter_kw + quadratic_shares_kw(problem.resistance_per_kw, meter_kw)
+    agreed_kw = draw_kw - draw_kw.mean(axis=1, keepdims=True)
+    by_outcome = (start.price, agreed_kw, start.penalty, meter_kw)
+    return Board(*(np.array(array.T, order="C") for array in by_outcome))
+
+
+def _read_board(problem: Problem, board: Board, battery_kw: Floats) -> Iterate:
+    uncurtailed_kw = problem.meter_kw(Schedule(battery_kw.T, np.zeros_like(problem.pv_kw)))
+    curtailed_kw = np.clip(board.meter_kw.T - uncurtailed_kw, 0, problem.curtailable_kw)
+    low, high = np.sort([problem.buy_price, problem.sell_price], axis=0)
+    return Iterate(Schedule(battery_kw.T, curtailed_kw), board.price.clip(low, high).T, board.penalty)
+
+
+def _post_tariff(problem: Problem, board: Board, terms: TermsArray) -> bool:
+    """Put the utility's prices into the terms, and say whether that changed them.
+
+    Where selling pays more than buying costs, members would do both at once. There the price of the
+    community's present direction holds both ways; if the direction has turned on convergence, ADMM goes on.
+    """
+    buy_price, sell_price = problem.buy_price, problem.sell_price
+    if (inverted := sell_price > buy_price).any():
+        losses_kw = quadratic_shares_kw(problem.resistance_per_kw, board.meter_kw.T).sum(axis=1)
+        importing = board.meter_kw.sum(axis=0) + losses_kw + problem.base_loss_kw > 0
+        price = np.where(importing, buy_price, sell_price)
+        buy_price, sell_price = np.where(inverted, price, buy_price), np.where(inverted, price, sell_price)
+    changed = not np.array_equal(terms["buy_price"][0], buy_price)
+    terms["buy_price"], terms["sell_price"] = buy_price, sell_price
+    return changed
+
+
+def _curvature_per_kw(problem: Problem) -> Floats:
+    """A diagonal bound on the losses' second derivative, over the members who can move their meters."""
+    flexible = problem.curtailable_kw.any(axis=0) | [battery.capacity_kwh > 0 for battery in problem.batteries]
+    return np.asarray(2 * np.abs(problem.resistance_per_kw) @ flexible)

@@ -1,0 +1,86 @@
+"""The shape of a scheduling problem: a chain of steps, or a tree of them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lecosim.community.arrays import Floats, Ints
+
+
+class Horizon(NamedTuple):
+    """Nodes, their slots and the slots' outcomes, laid out flat for compiled code.
+
+    A *node* is a run of steps whose battery schedule is chosen at once. A *slot* is one step of a node,
+    with one power for each battery. An *outcome* is one way in which a slot's load and PV may turn out,
+    with trades of its own. Outcomes share their slot's battery power: that is non-anticipativity.
+    """
+
+    step_hours: float
+    node_parent: Ints
+    """-1 for the root, which comes first. Parents precede their children."""
+    node_weight: Floats
+    """A node's probability, given its parent."""
+    first_slot: Ints
+    """Node n has the slots first_slot[n] to first_slot[n + 1] - 1."""
+    slot_step: Ints
+    """Steps since the horizon's start."""
+    first_outcome: Ints
+    """Slot s has the outcomes first_outcome[s] to first_outcome[s + 1] - 1."""
+    outcome_weight: Floats
+    """An outcome's probability, given its node."""
+
+    @property
+    def outcome_slot(self) -> Ints:
+        return np.repeat(np.arange(len(self.slot_step)), np.diff(self.first_outcome))
+
+    @property
+    def slot_probability(self) -> Floats:
+        probability = self.node_weight.copy()
+        for node in range(1, len(probability)):
+            probability[node] *= probability[self.node_parent[node]]
+        return np.repeat(probability, np.diff(self.first_slot))
+
+    @property
+    def outcome_probability(self) -> Floats:
+        return self.slot_probability[self.outcome_slot] * self.outcome_weight
+
+    @property
+    def previous_slot(self) -> Ints:
+        """The slot before each slot, and -1 for the first."""
+        previous = np.arange(len(self.slot_step)) - 1
+        previous[self.first_slot[1:-1]] = self.first_slot[self.node_parent[1:] + 1] - 1
+        return previous
+
+    def slots(self, node: int) -> slice:
+        return slice(int(self.first_slot[node]), int(self.first_slot[node + 1]))
+
+
+class Node(NamedTuple):
+    parent: int
+    weight: float
+    steps: int
+    outcome_weights: Sequence[float]
+
+
+def branching(nodes: Sequence[Node], step_hours: float) -> Horizon:
+    """Lay out a tree. Within a slot, outcomes keep the order of their node's `outcome_weights`."""
+    starts: list[int] = []
+    for node in nodes:
+        starts.append(0 if node.parent < 0 else starts[node.parent] + nodes[node.parent].steps)
+    steps = [node.steps for node in nodes]
+    outcomes = np.repeat([len(node.outcome_weights) for node in nodes], steps)
+    return Horizon(
+        step_hours=float(step_hours),
+        node_parent=np.array([node.parent for node in nodes], dtype=np.int64),
+        node_weight=np.array([node.weight for node in nodes], dtype=np.float64),
+        first_slot=np.cumsum([0, *steps]),
+        slot_step=np.concatenate([start + np.arange(n) for start, n in zip(starts, steps, strict=True)]),
+        first_outcome=np.concatenate([[0], np.cumsum(outcomes)]),
+        outcome_weight=np.concatenate([np.tile(node.outcome_weights, node.steps) for node in nodes]),
+    )
+
+
+def chain(steps: int, step_hours: float) -> Horizon:
+    """A deterministic horizon, in which step, slot and outcome are the same thing."""
+    return branching([Node(-1, 1.0, steps, [1.0])], step_hours)

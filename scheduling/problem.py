@@ -1,0 +1,84 @@
+"""The scheduling problem that ADMM and the central reference both solve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.community.battery import Battery
+from lecosim.community.losses import quadratic_shares_kw
+from lecosim.scheduling.horizon import Horizon
+
+
+@dataclass(frozen=True)
+class Schedule:
+    battery_kw: Floats
+    """By slot and member."""
+    curtailed_kw: Floats
+    """By outcome and member."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise the expected bill from the utility plus the batteries' usage cost.
+
+    Series run over the horizon's outcomes. The substation supplies the meters p and their losses,
+    p'Wp + `base_loss_kw`, with W = `resistance_per_kw`.
+    """
+
+    horizon: Horizon
+    batteries: tuple[Battery, ...]
+    energy_kwh: Floats
+    target_kwh: Floats
+    """At the end of every leaf. A battery that cannot reach its target comes as near as it can."""
+    load_kw: Floats
+    pv_kw: Floats
+    buy_price: Floats
+    sell_price: Floats
+    resistance_per_kw: Floats
+    base_loss_kw: Floats
+
+    @property
+    def curtailable_kw(self) -> Floats:
+        """PV is curtailed only where a price is negative: elsewhere that gains nothing."""
+        return np.asarray(self.pv_kw * (np.minimum(self.buy_price, self.sell_price) < 0)[:, None])
+
+    @property
+    def reachable_target_kwh(self) -> Floats:
+        hours = (self.horizon.slot_step.max() + 1) * self.horizon.step_hours
+        members = zip(self.batteries, self.target_kwh, self.energy_kwh, strict=True)
+        return np.array([battery.nearest_reachable_kwh(end, now, hours) for battery, end, now in members])
+
+    def idle(self) -> Schedule:
+        slots = len(self.horizon.slot_step)
+        return Schedule(np.zeros((slots, len(self.batteries))), np.zeros_like(self.pv_kw))
+
+    def meter_kw(self, schedule: Schedule) -> Floats:
+        battery_kw = schedule.battery_kw[self.horizon.outcome_slot]
+        return self.load_kw - self.pv_kw + schedule.curtailed_kw + battery_kw
+
+    def import_kw(self, schedule: Schedule) -> Floats:
+        meter_kw = self.meter_kw(schedule)
+        draw_kw = meter_kw + quadratic_shares_kw(self.resistance_per_kw, meter_kw)
+        return np.asarray(draw_kw.sum(axis=1) + self.base_loss_kw)
+
+    def stored_kwh(self, schedule: Schedule) -> Floats:
+        """The change in each battery's energy over each slot."""
+        charging = [battery.charge_efficiency for battery in self.batteries]
+        discharging = [1 / battery.discharge_efficiency for battery in self.batteries]
+        gain = np.where(schedule.battery_kw > 0, charging, discharging)
+        return np.asarray(schedule.battery_kw * gain * self.horizon.step_hours)
+
+    def planned_energy_kwh(self, schedule: Schedule) -> Floats:
+        """Each battery's energy at the end of each slot."""
+        energy_kwh = self.stored_kwh(schedule)
+        for slot, previous in enumerate(self.horizon.previous_slot):
+            energy_kwh[slot] += self.energy_kwh if previous < 0 else energy_kwh[previous]
+        return energy_kwh
+
+    def cost(self, schedule: Schedule) -> float:
+        """The objective, worked out from the schedule alone, whichever solver it came from."""
+        import_kw = self.import_kw(schedule)
+        bill = np.where(import_kw > 0, self.buy_price, self.sell_price) * import_kw * self.horizon.step_hours
+        usage = np.abs(self.stored_kwh(schedule)) @ [battery.usage_per_kwh for battery in self.batteries]
+        return float(self.horizon.outcome_probability @ bill + self.horizon.slot_probability @ usage)

@@ -1,0 +1,75 @@
+"""The terms on which one member trades in one outcome, and its marginal price under them.
+
+A meter reading p counts at the substation as the draw q = loss_factor p + loss_offset_kw. The member
+covers q from the utility, at buy_price or sell_price, and by a net purchase s from the other members,
+which costs trade_price s + penalty (s - agreed_kw)^2 / 2. It also pays damping (p - meter_kw)^2 / 2 for
+leaving its last reading. Prices are per kWh; penalty and damping are positive, per kWh and kW.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lecosim.scheduling.compiled import compiled
+
+TERMS = np.dtype(
+    [
+        ("buy_price", float),
+        ("sell_price", float),
+        ("base_loss_kw", float),  # The member's part of the losses that no schedule changes.
+        ("trade_price", float),
+        ("penalty", float),
+        ("agreed_kw", float),
+        ("loss_factor", float),
+        ("loss_offset_kw", float),
+        ("damping", float),
+        ("meter_kw", float),
+    ]
+)
+Terms = Any
+"""One record of `TERMS`; compiled code reads its fields as attributes."""
+TermsArray = NDArray[np.void]
+
+
+@compiled
+def bid(terms: Terms, meter_kw: float) -> float:
+    """What one more kWh at the substation costs the member. The utility's two prices bound it."""
+    draw_kw = terms.loss_factor * meter_kw + terms.loss_offset_kw
+    price = terms.trade_price + terms.penalty * (draw_kw - terms.agreed_kw)
+    return float(min(max(price, terms.sell_price), terms.buy_price))
+
+
+@compiled
+def meter_price(terms: Terms, meter_kw: float) -> float:
+    """What one more kWh at the meter costs the member: strictly increasing in `meter_kw`."""
+    return float(terms.loss_factor * bid(terms, meter_kw) + terms.damping * (meter_kw - terms.meter_kw))
+
+
+@compiled
+def kinks_kw(terms: Terms) -> tuple[float, float]:
+    """The meter readings below which the member sells to the utility, and above which it buys from it."""
+    agreed_kw = terms.agreed_kw - terms.loss_offset_kw
+    selling_kw = agreed_kw + (terms.sell_price - terms.trade_price) / terms.penalty
+    buying_kw = agreed_kw + (terms.buy_price - terms.trade_price) / terms.penalty
+    return selling_kw / terms.loss_factor, buying_kw / terms.loss_factor
+
+
+@compiled
+def cheapest_meter_kw(terms: Terms) -> float:
+    """The reading at which `meter_price` is zero. Curtailment lifts the meter towards it."""
+    selling_kw, buying_kw = kinks_kw(terms)
+    at_selling, at_buying = meter_price(terms, selling_kw), meter_price(terms, buying_kw)
+    if at_selling >= 0:
+        return float(selling_kw - at_selling / terms.damping)
+    if at_buying <= 0:
+        return float(buying_kw - at_buying / terms.damping)
+    return selling_kw + (buying_kw - selling_kw) * at_selling / (at_selling - at_buying)
+
+
+@compiled
+def best_meter_kw(terms: Terms, uncurtailed_kw: float, curtailable_kw: float) -> float:
+    """The meter reading after the member has curtailed as much as pays."""
+    if curtailable_kw == 0:
+        return uncurtailed_kw
+    return min(max(cheapest_meter_kw(terms), uncurtailed_kw), uncurtailed_kw + curtailable_kw)
