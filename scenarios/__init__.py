@@ -1,0 +1,1 @@
+"""Where days come from: study files, series, forecasts, sampling and the scenario tree."""

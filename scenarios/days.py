@@ -1,0 +1,67 @@
+"""Local calendar days and their steps. A day on which the clocks change has 23 or 25 hours."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from lecosim.community.arrays import Ints
+
+MINUTES_PER_DAY = 24 * 60
+
+
+@dataclass(frozen=True)
+class Day:
+    date: date
+    zone: ZoneInfo
+    step_minutes: int
+
+    def shifted(self, days: int) -> "Day":
+        return Day(self.date + timedelta(days), self.zone, self.step_minutes)
+
+    @property
+    def midnight_s(self) -> int:
+        return int(datetime.combine(self.date, time(), self.zone).timestamp())
+
+    @cached_property
+    def starts_s(self) -> Ints:
+        """Each step's start, in seconds since 1970 UTC."""
+        return np.arange(self.midnight_s, self.shifted(1).midnight_s, self.step_minutes * 60)
+
+    @property
+    def steps(self) -> int:
+        return len(self.starts_s)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    @cached_property
+    def clock_minutes(self) -> Ints:
+        """What the local clock shows at each step's start."""
+        clocks = (datetime.fromtimestamp(start, self.zone) for start in self.starts_s.tolist())
+        return np.array([clock.hour * 60 + clock.minute for clock in clocks])
+
+    @property
+    def utc_minutes(self) -> Ints:
+        """The time of day in UTC, which the sun keeps to when the clocks change."""
+        return self.starts_s // 60 % MINUTES_PER_DAY
+
+    def split(self, starts: Sequence[time]) -> list[slice]:
+        """The steps from each clock time to the next. A part that holds no step is left out."""
+        latest_minutes = np.maximum.accumulate(self.clock_minutes)
+        first_steps = np.searchsorted(latest_minutes, [start.hour * 60 + start.minute for start in starts])
+        edges = sorted({0, *first_steps.tolist(), self.steps})
+        return [slice(*edges[part : part + 2]) for part in range(len(edges) - 1)]
+
+
+def edges_s(days: Sequence[Day]) -> Ints:
+    """The starts of consecutive days' steps, and the end of the last."""
+    return np.concatenate([*(day.starts_s for day in days), [days[-1].shifted(1).midnight_s]])
+
+
+def local_text(seconds: int, zone: ZoneInfo) -> str:
+    return datetime.fromtimestamp(int(seconds), zone).isoformat(" ", "minutes")

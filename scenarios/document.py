@@ -1,0 +1,70 @@
+"""A study as nested dictionaries: read from TOML or built in, with single keys overridden."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from lecosim.community.errors import InputError, abridge, suggest
+from lecosim.scenarios.cases import BUILT_IN_STUDIES
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.text import read_text
+from lecosim.scenarios.validation import Document
+
+
+def read_document(study: str | Path) -> Document:
+    if isinstance(study, str) and study in BUILT_IN_STUDIES:
+        return BUILT_IN_STUDIES[study]()
+    path = Path(study)
+    if not path.suffix and not path.is_file():
+        raise InputError(f"{study}: no such study. Give a TOML file, or one of: {abridge(BUILT_IN_STUDIES)}.")
+    try:
+        return {"name": path.stem, **tomllib.loads(read_text(path))}
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: {error}. Correct the TOML there.") from None
+
+
+def parse_setting(setting: str) -> tuple[str, object]:
+    """Split `section.key=value`. The value is TOML, or else plain text."""
+    key, equals, text = setting.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {setting}: write it as section.key=value, such as tariff.sell=0.05.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), text.strip()
+
+
+def override(document: Document, settings: Mapping[str, object], findings: Findings) -> None:
+    """Set dotted keys. A member is chosen by name, as in `members.p1.battery.capacity_kwh`."""
+    for dotted, value in settings.items():
+        with findings.at(dotted):
+            table, keys = document, dotted
+            if dotted.startswith("members."):
+                table, keys = _member(document.get("members"), dotted.removeprefix("members."))
+            *parents, last = keys.split(".")
+            for key in parents:
+                table = table.setdefault(key, {})
+                if not isinstance(table, dict):
+                    raise InputError(f"{key} is not a table. Set {key} itself.")
+            table[last] = _plain(value)
+
+
+def _member(members: Any, dotted: str) -> tuple[Document, str]:
+    listed = members if isinstance(members, list) else []
+    named = {str(member.get("name")): member for member in listed if isinstance(member, dict)}
+    if matches := [name for name in named if dotted.startswith(f"{name}.")]:
+        name = max(matches, key=len)  # Names may hold dots themselves.
+        return named[name], dotted[len(name) + 1 :]
+    raise InputError(f"names no key of a member. Write members.NAME.key. {suggest(dotted.split('.')[0], named)}")
+
+
+def _plain(value: Any) -> object:
+    """A copy in TOML's own types, from the arrays, tuples and paths that Python callers have."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,88 @@
+"""A checked study: the community, and for each day what is expected and what happens."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.community.members import Community
+from lecosim.community.network import Network
+from lecosim.scenarios import history, sampling
+from lecosim.scenarios.days import Day
+from lecosim.scenarios.outlook import Outlook, Profiles
+from lecosim.scenarios.spec import StudySpec
+
+
+class Stream(IntEnum):
+    """Independent random streams, so that no scenario of the tree is the day that it is judged on."""
+
+    TRUTH = 0
+    SCENARIOS = 1
+    CONTROLLER = 2
+
+
+@dataclass(frozen=True)
+class DaySeries:
+    """The study's series over one day: forecasts if the truth is sampled, and otherwise the truth."""
+
+    profiles: Profiles
+    buy_price: Floats
+    sell_price: Floats
+
+
+@dataclass(frozen=True)
+class Study:
+    spec: StudySpec
+    """With its defaults, start and buses filled in."""
+    community: Community
+    network: Network
+    days: tuple[Day, ...]
+    series: dict[Day, DaySeries]
+    """The simulated days, and with measured data the complete days of history before them."""
+    notes: tuple[str, ...]
+    sources: tuple[Path, ...]
+    """The files that it was read from."""
+
+    @property
+    def steps(self) -> int:
+        return sum(day.steps for day in self.days)
+
+    def truth(self, day: Day) -> Profiles:
+        """What happens. Only the world may look."""
+        profiles, uncertainty = self.series[day].profiles, self.spec.uncertainty
+        if uncertainty.truth == "measured":
+            return profiles
+        return sampling.draw_days(profiles, uncertainty, day.step_minutes, 1, self._rng(day, Stream.TRUTH))[0]
+
+    def outlook(self, day: Day) -> Outlook:
+        """What is known the evening before: the day's prices, and a forecast with its scenarios."""
+        series, uncertainty, rng = self.series[day], self.spec.uncertainty, self._rng(day, Stream.SCENARIOS)
+        if uncertainty.truth == "measured":
+            window = (day.shifted(-back) for back in range(history.HISTORY_DAYS, 0, -1))
+            seen = [(past, self.series[past].profiles) for past in window if past in self.series]
+            earlier = history.align(day, seen)
+            load = history.load_forecast(earlier.load_kw, day.step_minutes)
+            pv = history.pv_forecast(earlier.pv_kw, day.step_minutes)
+            scenarios = history.draw_days(earlier, uncertainty.scenarios, rng)
+        else:
+            load = sampling.as_forecast(series.profiles.load_kw, uncertainty, day.step_minutes)
+            pv = sampling.as_forecast(series.profiles.pv_kw, uncertainty, day.step_minutes)
+            scenarios = sampling.draw_days(series.profiles, uncertainty, day.step_minutes, uncertainty.scenarios, rng)
+        return Outlook(
+            day=day,
+            buy_price=series.buy_price,
+            sell_price=series.sell_price,
+            load=load,
+            pv=pv,
+            scenarios=scenarios,
+            stages=day.split(uncertainty.stages),
+            branches=uncertainty.branches,
+            updated_forecasts=uncertainty.updated_forecasts,
+            seed=int(self._rng(day, Stream.CONTROLLER).integers(2**32)),
+        )
+
+    def _rng(self, day: Day, stream: Stream) -> np.random.Generator:
+        """A day's draws depend on the seed and the date, and on nothing that ran before."""
+        return np.random.default_rng(np.random.SeedSequence(self.spec.seed, spawn_key=(stream, day.date.toordinal())))

@@ -1,0 +1,79 @@
+"""The scenario tree: k-means stage by stage, each node within its parent (Orozco et al. 2022, 3.1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from sklearn.cluster import KMeans
+
+from lecosim.community.arrays import Floats, Ints
+from lecosim.scenarios.outlook import Outlook, Profiles
+
+FLOOR_SHARE = 0.25
+"""Of a member's mean load plus PV. Equation 10 divides by the forecast net power, which crosses zero."""
+RESTARTS = 4
+
+
+@dataclass(frozen=True)
+class Branch:
+    """One way in which a stage may turn out. The root stands for the start of the day, at stage -1."""
+
+    parent: int
+    stage: int
+    probability: float
+    scenario: int
+    """The scenario that represents it: the one nearest to its cluster's centre."""
+
+
+class Tree:
+    """Branches in order of stage, with the root first."""
+
+    def __init__(self, outlook: Outlook) -> None:
+        self._outlook = outlook
+        forecast = outlook.forecast
+        floor_kw = FLOOR_SHARE * (forecast.load_kw + forecast.pv_kw).mean(axis=0)
+        self._scale_kw = np.maximum(np.abs(forecast.net_kw), np.where(floor_kw > 0, floor_kw, 1.0))
+        self._features = outlook.scenarios.net_kw / self._scale_kw
+        self.branches = [Branch(parent=-1, stage=-1, probability=1.0, scenario=-1)]
+        count = len(self._features)
+        clusters = {0: np.arange(count)}
+        for stage, steps in enumerate(outlook.stages):
+            parents, clusters = clusters, {}
+            for parent, scenarios in parents.items():
+                points = self._features[scenarios, steps].reshape(len(scenarios), -1)
+                for rows in _cluster(points, outlook.branches, outlook.seed):
+                    off_centre = ((points[rows] - points[rows].mean(axis=0)) ** 2).sum(axis=1)
+                    # Two scenarios are equally near their centre; rounding must not choose between them.
+                    central = rows[np.argmax(off_centre <= off_centre.min() * (1 + 1e-9))]
+                    clusters[len(self.branches)] = scenarios[rows]
+                    self.branches.append(Branch(parent, stage, len(rows) / count, int(scenarios[central])))
+
+    def children(self, parent: int) -> list[int]:
+        return [index for index, branch in enumerate(self.branches) if branch.parent == parent]
+
+    def steps(self, branch: int) -> slice:
+        return self._outlook.stages[self.branches[branch].stage]
+
+    def profiles(self, branch: int) -> Profiles:
+        """Load and PV over the branch's stage."""
+        return self._outlook.scenarios[self.branches[branch].scenario, self.steps(branch)]
+
+    def nearest_child(self, parent: int, measured: Profiles) -> int:
+        """The child nearest to what has been `measured` today, as far as that reaches into its stage.
+
+        Each member's squared distance needs only its own data; the community adds them up.
+        """
+        children = self.children(parent)
+        stage = self.steps(children[0])
+        seen = slice(stage.start, min(stage.stop, len(measured.load_kw)))
+        scenarios = [self.branches[child].scenario for child in children]
+        apart = self._features[scenarios, seen] - measured[seen].net_kw / self._scale_kw[seen]
+        return children[int((apart**2).sum(axis=(1, 2)).argmin())]
+
+
+def _cluster(points: Floats, most: int, seed: int) -> list[Ints]:
+    """The rows of each cluster. There are fewer clusters where there are fewer distinct points."""
+    count = min(most, len({point.tobytes() for point in points.round(6)}))
+    if count == 1:
+        return [np.arange(len(points))]
+    labels = KMeans(count, n_init=RESTARTS, random_state=seed).fit_predict(points)
+    return [np.flatnonzero(labels == label) for label in dict.fromkeys(labels)]

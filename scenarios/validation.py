@@ -1,0 +1,125 @@
+"""Check a study's keys and values, in words for the person who wrote them."""
+
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from lecosim.community.errors import suggest
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.spec import StudySpec, Table
+
+Document = dict[str, Any]
+Location = Sequence[str | int]
+
+UNNAMED = "(unnamed)"
+STAND_INS: Document = {
+    "buy": 0.0,
+    "sell": 0.0,
+    "name": UNNAMED,
+    "tariff": {"buy": 0.0, "sell": 0.0},
+    "members": [{"name": UNNAMED}],
+}
+"""Take the place of required keys that are wrong, so that the rest can still be checked."""
+NOT_AVAILABLE = {"wind", "sheddable", "generator", "ageing", "simbench", "where", "cumulative"}
+EXAMPLES = {
+    "tariff": "a [tariff] table with buy and sell",
+    "members": "a [[members]] table for each member",
+    "buy": "buy = 0.25",
+    "sell": "sell = 0.05",
+    "name": 'name = "house-1"',
+    "file": 'file = "homes.csv"',
+    "column": 'column = "load_kw"',
+    "capacity_kwh": "capacity_kwh = 6.4",
+}
+
+
+def validate(document: Document, findings: Findings) -> StudySpec:
+    """Record every wrong key, and return the study without them, so that its files can be checked too."""
+    document, first_pass = copy.deepcopy(document), True
+    while True:
+        try:
+            return StudySpec.model_validate(document)
+        except ValidationError as failure:
+            errors = failure.errors()
+        for error in errors if first_pass else []:
+            findings.problem(_place(document, error["loc"]), _explain(error))
+        for error in errors:
+            _drop(document, error["loc"])
+        first_pass = False
+
+
+def member_place(index: int, name: object) -> str:
+    named = isinstance(name, str) and name != UNNAMED and name.strip() and name.isprintable()
+    return f"members.{name}" if named else f"members[{index}]"
+
+
+def _keys(location: Location) -> list[str | int]:
+    """Without the tags that tell the kinds of series apart."""
+    return [key for key in location if key not in ("<number>", "<list>", "<daily>", "<file>")]
+
+
+def _place(document: Document, location: Location) -> str:
+    keys = _keys(location)
+    if keys[0] == "members" and len(keys) > 1:
+        member = document["members"][keys[1]]
+        keys[:2] = [member_place(int(keys[1]), member.get("name") if isinstance(member, dict) else None)]
+    return "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
+
+
+def _explain(error: ErrorDetails) -> str:
+    key, kind, given = str(error["loc"][-1]), error["type"], repr(error["input"])
+    given = given if len(given) <= 60 else given[:57] + "..."
+    if kind == "missing":
+        return f"is missing. Add it, such as {EXAMPLES[key]}."
+    if kind == "extra_forbidden" and key in NOT_AVAILABLE:
+        return "is not available in this version. Leave the key out."
+    if kind == "extra_forbidden":
+        return f"unknown key {key!r}. {suggest(key, _table_at(error['loc'][:-1]).model_fields)}"
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if key == "<number>":
+        return f"is {given}. Give a finite number, a list of them, or a table with file and column."
+    if kind == "model_type":
+        return f"is {given}. Make it a table of keys and values."
+    if kind == "too_short":
+        return "is empty. Give it at least one entry."
+    if kind == "list_type" and key == "members":
+        return "is not a list. Start each member with [[members]], in double brackets."
+    return f"is {given}. {error['msg'].replace('Input should be', 'Make it')}."
+
+
+def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables_in(argument)
+
+
+def _table_at(location: Location) -> type[Table]:
+    tables: list[type[Table]] = [StudySpec]
+    for key in location:
+        if key in ("<daily>", "<file>"):
+            tables = [table for table in tables if str(key).strip("<>") in table.model_fields]
+        elif isinstance(key, str):
+            tables = list(_tables_in(tables[0].model_fields[key].annotation))
+    return tables[0]
+
+
+def _drop(document: Document, location: Location) -> None:
+    """Remove the deepest key on the way to `location`, or put a stand-in there."""
+    node: Any = document
+    table, last = document, ""
+    for key in _keys(location):
+        if isinstance(node, dict) and (key in node or key in STAND_INS):
+            table, last, node = node, str(key), node.get(key)
+        elif isinstance(node, list) and isinstance(key, int) and key < len(node):
+            node = node[key]
+        else:
+            break
+    if last in STAND_INS and table.get(last) != STAND_INS[last]:
+        table[last] = copy.deepcopy(STAND_INS[last])
+    else:
+        table.pop(last, None)
