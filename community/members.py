@@ -36,6 +36,14 @@ class Community:
     def batteries(self) -> tuple[Battery, ...]:
         return tuple(member.battery for member in self.members)
 
+    @property
+    def initial_kwh(self) -> Floats:
+        return np.array([battery.initial_kwh for battery in self.batteries])
+
+    @property
+    def final_kwh(self) -> Floats:
+        return np.array([battery.final_kwh for battery in self.batteries])
+
     @cached_property
     def kvar_per_kw(self) -> Floats:
         return np.array([member.kvar_per_kw for member in self.members])

@@ -12,7 +12,17 @@ from lecosim.community.errors import InputError, abridge, suggest
 from lecosim.community.losses import LossModel
 from lecosim.community.power_flow import BRANCH_TABLES, DivergenceError, PowerFlow, run_from_scratch
 
-INJECTIONS = ("load", "sgen", "gen", "storage", "motor", "ward", "xward", "asymmetric_load", "asymmetric_sgen")
+INJECTIONS = (
+    "load",
+    "sgen",
+    "gen",
+    "storage",
+    "motor",
+    "ward",
+    "xward",
+    "asymmetric_load",
+    "asymmetric_sgen",
+)
 CONVERTERS = ("dcline", "svc", "ssc", "tcsc", "vsc")
 MODEL_OPTIONS = ("calculate_voltage_angles", "consider_line_temperature", "trafo_loading", "trafo_model")
 

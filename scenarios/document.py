@@ -1,7 +1,8 @@
 """A study as nested dictionaries: read from TOML or built in, with single keys overridden."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from lecosim.scenarios.text import read_text
 from lecosim.scenarios.validation import Document
 
 
-def read_document(study: str | Path) -> Document:
+def read_document(study: str | PathLike[str]) -> Document:
     if isinstance(study, str) and study in BUILT_IN_STUDIES:
         return BUILT_IN_STUDIES[study]()
     path = Path(study)
@@ -24,15 +25,25 @@ def read_document(study: str | Path) -> Document:
         raise InputError(f"{path}: {error}. Correct the TOML there.") from None
 
 
-def parse_setting(setting: str) -> tuple[str, object]:
-    """Split `section.key=value`. The value is TOML, or else plain text."""
-    key, equals, text = setting.partition("=")
-    if not equals or not key.strip():
-        raise InputError(f"--set {setting}: write it as section.key=value, such as tariff.sell=0.05.")
+def read_settings(
+    given: Mapping[str, object] | Iterable[str], findings: Findings, **flags: object
+) -> dict[str, object]:
+    """Values by dotted key, from a mapping or from `section.key=value` texts. Flags that are set come last."""
+    settings = dict(given) if isinstance(given, Mapping) else {}
+    for text in [] if isinstance(given, Mapping) else [given] if isinstance(given, str) else given:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if key and equals:
+            settings[key] = _toml_or_text(value)
+        else:
+            findings.problem(f"--set {text}", "write it as section.key=value, such as tariff.sell=0.05.")
+    return settings | {key: value for key, value in flags.items() if value is not None}
+
+
+def _toml_or_text(text: str) -> object:
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        return key.strip(), text.strip()
+        return text
 
 
 def override(document: Document, settings: Mapping[str, object], findings: Findings) -> None:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from itertools import cycle
+from os import PathLike
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -21,11 +22,19 @@ from lecosim.scenarios.timeline import lay_out
 from lecosim.scenarios.validation import UNNAMED, member_place, validate
 
 
-def load_study(source: str | Path, settings: Mapping[str, object] | None = None) -> Study:
-    """Read and check a study, with dotted `settings` in place of its own. One `InputError` lists all problems."""
-    document, folder, findings = read_document(source), Path(source).parent, Findings()
+def load_study(
+    source: str | PathLike[str],
+    settings: Mapping[str, object] | None = None,
+    findings: Findings | None = None,
+) -> Study:
+    """Read and check a study, with dotted `settings` in place of its own.
+
+    One `InputError` lists all its problems, after any that the caller has already put in `findings`.
+    """
+    document, folder, findings = read_document(source), Path(source).parent, findings or Findings()
     override(document, settings or {}, findings)
     spec = validate(document, findings)
+    _check_batteries(spec, findings)
     network = _network(spec, folder, findings)
     members = _members(spec, network, findings)
     reader = SeriesReader(folder, ZoneInfo(spec.timezone), spec.tariff.currency, findings)
@@ -34,7 +43,7 @@ def load_study(source: str | Path, settings: Mapping[str, object] | None = None)
     assert network is not None
 
     buses = [member.bus for member in members]
-    placed = [member.model_copy(update={"bus": bus}) for member, bus in zip(spec.members, buses, strict=True)]
+    placed = [member.resolved(bus) for member, bus in zip(spec.members, buses, strict=True)]
     network_files = [folder / spec.network.file] if spec.network.file else []
     return Study(
         spec=spec.model_copy(update={"start": days[0].date, "members": placed}),
@@ -45,6 +54,18 @@ def load_study(source: str | Path, settings: Mapping[str, object] | None = None)
         notes=findings.notes,
         sources=(Path(source), *network_files, *reader.paths),
     )
+
+
+def _check_batteries(spec: StudySpec, findings: Findings) -> None:
+    for index, member in enumerate(spec.members):
+        place, battery = f"{member_place(index, member.name)}.battery", member.battery
+        if not battery or findings.has_problem_at(f"{place}.min_soc"):
+            continue
+        if battery.final_soc is not None and battery.final_soc < battery.min_soc:
+            remedy = "Raise it, or lower min_soc."
+            findings.problem(
+                f"{place}.final_soc", f"{battery.final_soc:g} is below min_soc, {battery.min_soc:g}. {remedy}"
+            )
 
 
 def _network(spec: StudySpec, folder: Path, findings: Findings) -> Network | None:

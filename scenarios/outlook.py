@@ -40,7 +40,7 @@ class Forecast:
             measured_kw - self.power_kw[step], scale[0], out=np.zeros_like(measured_kw), where=scale[0] > 0
         )
         remaining = self.persistence[step % len(self.persistence), : len(scale), None]
-        updated_kw = np.maximum(self.power_kw[step:] + remaining * error * scale, 0.0)
+        updated_kw: Floats = np.maximum(self.power_kw[step:] + remaining * error * scale, 0.0)
         updated_kw[0] = measured_kw
         return updated_kw
 

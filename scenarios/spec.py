@@ -127,9 +127,11 @@ class UncertaintySpec(Table):
     truth: Literal["sampled", "measured"] = "sampled"
     scenarios: Annotated[int, Field(ge=1, le=10_000)] = 200
     branches: Annotated[int, Field(ge=1)] = 3
-    stages: Annotated[
-        list[Annotated[time, BeforeValidator(_as_time)]], AfterValidator(_ascending_from_midnight)
-    ] = [time(0), time(8), time(16)]
+    stages: Annotated[list[Annotated[time, BeforeValidator(_as_time)]], AfterValidator(_ascending_from_midnight)] = [
+        time(0),
+        time(8),
+        time(16),
+    ]
     updated_forecasts: bool = True
     load_error: Share = 0.2
     pv_error: Share = 0.2
@@ -154,17 +156,26 @@ class BatterySpec(Table):
     final_soc: Share | None = None
     usage_per_kwh: NonNegative = 0.0
 
-    def build(self) -> Battery:
+    def resolved(self) -> dict[str, float]:
+        """The keys whose defaults follow from others."""
         power_kw = self.capacity_kwh if self.power_kw is None else self.power_kw
         initial_soc = max(0.5, self.min_soc) if self.initial_soc is None else self.initial_soc
-        final_soc = max(initial_soc, self.min_soc) if self.final_soc is None else self.final_soc
+        return {
+            "charge_kw": power_kw if self.charge_kw is None else self.charge_kw,
+            "discharge_kw": power_kw if self.discharge_kw is None else self.discharge_kw,
+            "initial_soc": initial_soc,
+            "final_soc": max(initial_soc, self.min_soc) if self.final_soc is None else self.final_soc,
+        }
+
+    def build(self) -> Battery:
+        resolved = self.resolved()
         return Battery(
             capacity_kwh=self.capacity_kwh,
             floor_kwh=self.capacity_kwh * self.min_soc,
-            initial_kwh=self.capacity_kwh * initial_soc,
-            final_kwh=self.capacity_kwh * final_soc,
-            charge_kw=power_kw if self.charge_kw is None else self.charge_kw,
-            discharge_kw=power_kw if self.discharge_kw is None else self.discharge_kw,
+            initial_kwh=self.capacity_kwh * resolved["initial_soc"],
+            final_kwh=self.capacity_kwh * resolved["final_soc"],
+            charge_kw=resolved["charge_kw"],
+            discharge_kw=resolved["discharge_kw"],
             charge_efficiency=self.charge_efficiency,
             discharge_efficiency=self.discharge_efficiency,
             usage_per_kwh=self.usage_per_kwh,
@@ -178,6 +189,10 @@ class MemberSpec(Table):
     load: Series = 0.0
     pv: Series = 0.0
     battery: BatterySpec | None = None
+
+    def resolved(self, bus: int) -> "MemberSpec":
+        battery = self.battery and self.battery.model_copy(update=self.battery.resolved())
+        return self.model_copy(update={"bus": bus, "battery": battery})
 
 
 class StudySpec(Table):

@@ -52,7 +52,7 @@ def lay_out(spec: StudySpec, reader: SeriesReader, findings: Findings) -> tuple[
         if not np.isnan(table[rows, :-2]).any():
             series[day] = DaySeries(profiles[rows], table[rows, -2].copy(), table[rows, -1].copy())
     if measured:
-        short = [place for place, unknown in zip(power_places, np.isnan(table).any(axis=0), strict=False) if unknown]
+        short = [place for column, place in enumerate(power_places) if np.isnan(table[:, column]).any()]
         _check_history(first, sum(day in series for day in history), short, findings)
     return days, series
 

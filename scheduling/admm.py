@@ -146,5 +146,6 @@ def _post_tariff(problem: Problem, board: Board, terms: TermsArray) -> bool:
 
 def _curvature_per_kw(problem: Problem) -> Floats:
     """A diagonal bound on the losses' second derivative, over the members who can move their meters."""
-    flexible = problem.curtailable_kw.any(axis=0) | [battery.capacity_kwh > 0 for battery in problem.batteries]
+    stores = [battery.capacity_kwh > 0 for battery in problem.batteries]
+    flexible = np.logical_or(problem.curtailable_kw.any(axis=0), stores)
     return np.asarray(2 * np.abs(problem.resistance_per_kw) @ flexible)

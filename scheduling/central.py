@@ -82,8 +82,7 @@ def _build(problem: Problem, modes: Floats) -> Block:
     model.substation = pyo.Constraint(outcomes, rule=substation)
     hours = horizon.outcome_probability * horizon.step_hours
     bill = sum(
-        hours[o] * (problem.buy_price[o] * model.buy_kw[o] - problem.sell_price[o] * model.sell_kw[o])
-        for o in outcomes
+        hours[o] * (problem.buy_price[o] * model.buy_kw[o] - problem.sell_price[o] * model.sell_kw[o]) for o in outcomes
     )
     model.cost = pyo.Objective(expr=bill + sum(model.members[i].cost for i in members))
     return model

@@ -62,8 +62,8 @@ def responses(
     with ThreadPoolExecutor(threads) as pool:
 
         def respond_all() -> None:
-            pending = [pool.submit(_respond_each, *share, *arguments) for share in others]
-            _respond_each(*own, *arguments)
+            pending = [pool.submit(_respond_each, first, last, *arguments) for first, last in others]
+            _respond_each(own[0], own[1], *arguments)
             for future in pending:
                 future.result()
 

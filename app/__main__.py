@@ -1,0 +1,3 @@
+from lecosim.cli import main
+
+main()

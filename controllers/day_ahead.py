@@ -1,0 +1,89 @@
+"""The multistage plan on the day's scenario tree (Orozco et al. 2022, section 3)."""
+
+import time
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.community.members import Community
+from lecosim.controllers.problems import state_problem
+from lecosim.controllers.protocol import TreeReport
+from lecosim.scenarios.outlook import Outlook, Profiles
+from lecosim.scenarios.tree import Tree
+from lecosim.scheduling import admm
+from lecosim.scheduling.horizon import Node, branching
+from lecosim.scheduling.problem import Problem
+
+
+def tree_problem(community: Community, outlook: Outlook, tree: Tree, energy_kwh: Floats) -> Problem:
+    """Each branch with children is a node, which sets the batteries before it knows which child comes true.
+
+    Leaves come last in a tree, so a node has the index of its branch.
+    """
+    nodes, steps, scenarios = [], [], []
+    for index, branch in enumerate(tree.branches):
+        if children := [tree.branches[child] for child in tree.children(index)]:
+            stage = np.arange(outlook.day.steps)[outlook.stages[branch.stage + 1]]
+            weight = branch.probability / tree.branches[max(branch.parent, 0)].probability
+            outcome_weights = [child.probability / branch.probability for child in children]
+            nodes.append(Node(branch.parent, weight, len(stage), outcome_weights))
+            steps.append(np.repeat(stage, len(children)))
+            scenarios.append(np.tile([child.scenario for child in children], len(stage)))
+    profiles = outlook.scenarios[np.concatenate(scenarios), np.concatenate(steps)]
+    horizon = branching(nodes, outlook.day.step_hours)
+    return state_problem(community, outlook, horizon, np.concatenate(steps), profiles, energy_kwh)
+
+
+class TreePlan:
+    """The solved tree, and the path that the day takes through it."""
+
+    def __init__(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
+        started = time.perf_counter()
+        self.tree = Tree(outlook)
+        self.problem = tree_problem(community, outlook, self.tree, energy_kwh)
+        self._solution, self._convergence = admm.solve(self.problem)
+        self._energy_kwh = self.problem.planned_energy_kwh(self._solution.schedule)
+        self._seconds = time.perf_counter() - started
+        self._path = [0]
+
+    @property
+    def node(self) -> int:
+        """The branch that the day has reached, whose children cover the present stage."""
+        return self._path[-1]
+
+    @property
+    def stage(self) -> slice:
+        return self.tree.steps(self.tree.children(self.node)[0])
+
+    @property
+    def stage_energy_kwh(self) -> Floats:
+        """Planned at the end of each step of the present stage."""
+        return self._energy_kwh[self.problem.horizon.slots(self.node)]
+
+    def stage_solution(self, measured: Profiles) -> admm.Iterate:
+        """The plan for the present stage, with the prices of the child that is nearest so far."""
+        horizon, child = self.problem.horizon, self.tree.nearest_child(self.node, measured)
+        slots = horizon.slots(self.node)
+        return self._solution.select(slots, horizon.first_outcome[slots] + self.tree.children(self.node).index(child))
+
+    def follow(self, measured: Profiles) -> TreeReport | None:
+        """Take the nearest branch once its stage is measured to the end. Report when there is news."""
+        steps = len(measured.load_kw)
+        if steps == self.stage.stop:
+            self._path.append(self.tree.nearest_child(self.node, measured))
+        elif steps > 1:
+            return None
+        branches, last_slots = self.tree.branches, self.problem.horizon.first_slot[1:] - 1
+        stage_end_kwh = self._energy_kwh[last_slots[[branch.parent for branch in branches[1:]]]]
+        return TreeReport(
+            parent=[branch.parent for branch in branches],
+            stage=[branch.stage for branch in branches],
+            probability=[branch.probability for branch in branches],
+            energy_kwh=[self.problem.energy_kwh.tolist(), *stage_end_kwh.tolist()],
+            path=list(self._path),
+            expected_cost=self.problem.cost(self._solution.schedule),
+            iterations=self._convergence.iterations,
+            residual_kw=self._convergence.residual_kw,
+            converged=self._convergence.converged,
+            seconds=self._seconds,
+        )

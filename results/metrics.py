@@ -1,0 +1,87 @@
+"""The totals of a run."""
+
+from typing import Any
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.results.layout import Arrays
+from lecosim.results.reader import Recording
+
+
+def member_totals(arrays: Arrays, hours: float) -> dict[str, Floats]:
+    def energy_kwh(power_kw: Floats) -> Floats:
+        return np.asarray(power_kw.sum(axis=0) * hours)
+
+    def traded_kwh(side: str) -> Floats:
+        return np.asarray(np.bincount(arrays[side], arrays["trades/power_kw"], meter_kw.shape[1]) * hours)
+
+    meter_kw = arrays["members/meter_kw"]
+    return {
+        "cost": arrays["members/cost"].sum(axis=0),
+        "usage_cost": arrays["members/usage_cost"].sum(axis=0),
+        "load_kwh": energy_kwh(arrays["members/load_kw"]),
+        "pv_kwh": energy_kwh(arrays["members/pv_kw"]),
+        "curtailed_kwh": energy_kwh(arrays["members/curtailed_kw"]),
+        "import_kwh": energy_kwh(np.maximum(meter_kw, 0)),
+        "export_kwh": energy_kwh(np.maximum(-meter_kw, 0)),
+        "bought_kwh": traded_kwh("trades/buyer"),
+        "sold_kwh": traded_kwh("trades/seller"),
+        "loss_kwh": energy_kwh(arrays["members/loss_kw"]),
+    }
+
+
+def community_totals(arrays: Arrays, hours: float) -> dict[str, float | None]:
+    """A figure that does not exist, such as the self-consumption without any PV, is None."""
+    import_kw, export_kw = np.maximum(arrays["grid/import_kw"], 0), np.maximum(-arrays["grid/import_kw"], 0)
+    load_kw, pv_kw = arrays["members/load_kw"].sum(axis=1), arrays["members/pv_kw"].sum(axis=1)
+    stored_kwh = np.vstack([arrays["members/initial_kwh"], arrays["members/energy_kwh"]]).sum(axis=1)
+    powers_kw = {
+        "load_kwh": load_kw,
+        "pv_kwh": pv_kw,
+        "curtailed_kwh": arrays["members/curtailed_kw"],
+        "import_kwh": import_kw,
+        "export_kwh": export_kw,
+        "traded_kwh": arrays["trades/power_kw"],
+        "loss_kwh": arrays["grid/loss_kw"],
+        "planned_loss_kwh": arrays["grid/planned_loss_kw"],
+    }
+    return {
+        "cost": float(arrays["grid/cost"].sum()),
+        "usage_cost": float(arrays["members/usage_cost"].sum()),
+        **{name: float(power_kw.sum() * hours) for name, power_kw in powers_kw.items()},
+        "initial_stored_kwh": float(stored_kwh[0]),
+        "final_stored_kwh": float(stored_kwh[-1]),
+        "self_consumption_percent": _percent_left(pv_kw, export_kw),
+        "self_sufficiency_percent": _percent_left(load_kw, import_kw),
+        "peak_import_kw": float(import_kw.max(initial=0)),
+        "peak_export_kw": float(export_kw.max(initial=0)),
+        "min_vm_pu": _of_known(np.min, arrays["grid/vm_pu"]),
+        "max_vm_pu": _of_known(np.max, arrays["grid/vm_pu"]),
+        "max_loading_percent": _of_known(np.max, arrays["grid/loading_percent"]),
+    }
+
+
+def solver_totals(recording: Recording) -> dict[str, Any]:
+    arrays, trees = recording.arrays, recording.trees.values()
+    return {
+        "unconverged_steps": int((~arrays["ems/converged"]).sum()),
+        "mean_iterations": _of_known(np.mean, arrays["ems/iterations"]),
+        "max_iterations": int(arrays["ems/iterations"].max(initial=0)),
+        "max_residual_kw": float(arrays["ems/residual_kw"].max(initial=0)),
+        "seconds": float(arrays["ems/seconds"].sum()),
+        "trees": len(trees),
+        "unconverged_trees": sum(not tree["converged"] for tree in trees),
+        "tree_seconds": float(sum(tree["seconds"] for tree in trees)),
+    }
+
+
+def _percent_left(own_kw: Floats, exchanged_kw: Floats) -> float | None:
+    """The part of the community's own power that does not pass the substation in the same step."""
+    total_kw = own_kw.sum()
+    return float(100 * np.maximum(own_kw - exchanged_kw, 0).sum() / total_kw) if total_kw > 0 else None
+
+
+def _of_known(reduce: Any, values: Floats) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(reduce(known)) if known.size else None

@@ -1,0 +1,123 @@
+"""A run's summary for a person. Every cell is `Text`, so that no name is ever read as markup."""
+
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+Summary = dict[str, Any]
+MEMBER_COLUMNS = {
+    "load_kwh": "Load",
+    "pv_kwh": "PV",
+    "bought_kwh": "Bought from\nmembers",
+    "sold_kwh": "Sold to\nmembers",
+    "loss_kwh": "Losses",
+}
+
+
+def describe(summary: Summary) -> Group:
+    heading = (
+        f"{summary['name']}: {_count(len(summary['members']), 'member')}, {_count(summary['days'], 'day')} "
+        f"from {summary['start']}, controller {summary['controller']}, seed {summary['seed']}"
+    )
+    figures = Table.grid(padding=(0, 2))
+    figures.add_column(style="bold", no_wrap=True)
+    figures.add_column(overflow="fold")
+    for label, text in (*_energy_lines(summary), *_grid_lines(summary), *_solver_lines(summary)):
+        figures.add_row(Text(label), Text(text))
+    notes = [Text(f"Note: {note}", "yellow") for note in summary["notes"]]
+    return Group(Text(heading, "bold"), Text(), figures, _members(summary), *notes)
+
+
+def _energy_lines(summary: Summary) -> list[tuple[str, str]]:
+    currency, kwh = (
+        summary["currency"],
+        {key: _number(summary[key], 1) for key in summary if key.endswith("_kwh")},
+    )
+    paid = "paid to" if summary["cost"] >= 0 else "(negative: earned) from"
+    lines = [("Cost", f"{_number(summary['cost'], 2)} {currency} {paid} the utility")]
+    if summary["usage_cost"]:
+        lines.append(("Battery usage", f"{_number(summary['usage_cost'], 2)} {currency}, not part of any bill"))
+    curtailed = f" ({kwh['curtailed_kwh']} more curtailed)" if summary["curtailed_kwh"] >= 0.05 else ""
+    lines.append(("Energy", f"load {kwh['load_kwh']} kWh, PV {kwh['pv_kwh']} kWh{curtailed}"))
+    lines.append(
+        (
+            "Exchange",
+            f"imported {kwh['import_kwh']}, exported {kwh['export_kwh']}, traded inside {kwh['traded_kwh']} kWh",
+        )
+    )
+    if summary["initial_stored_kwh"] or summary["final_stored_kwh"]:
+        lines.append(
+            (
+                "Stored",
+                f"{kwh['initial_stored_kwh']} kWh at the start, {kwh['final_stored_kwh']} kWh at the end",
+            )
+        )
+    for label, key, whole in (
+        ("Self-consumption", "self_consumption_percent", "the PV stayed in the community"),
+        ("Self-sufficiency", "self_sufficiency_percent", "the load needed no import"),
+    ):
+        if summary[key] is not None:
+            lines.append((label, f"{summary[key]:.1f} % of {whole}"))
+    return lines
+
+
+def _grid_lines(summary: Summary) -> list[tuple[str, str]]:
+    ac_kwh, planned_kwh = summary["loss_kwh"], summary["planned_loss_kwh"]
+    error = f" ({100 * (planned_kwh / ac_kwh - 1):+z.2f} %)" if ac_kwh >= 0.001 else ""
+    lines = [
+        ("Losses", f"{_number(ac_kwh, 3)} kWh under AC, {_number(planned_kwh, 3)} kWh planned{error}"),
+        ("Voltage", f"{summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu"),
+        (
+            "Peak",
+            f"import {_number(summary['peak_import_kw'], 1)} kW, export {_number(summary['peak_export_kw'], 1)} kW",
+        ),
+    ]
+    if (loading := summary["max_loading_percent"]) is not None:
+        lines.append(("Loading", f"at most {loading:.0f} % of a branch's rating{': OVERLOADED' * (loading > 100)}"))
+    return lines
+
+
+def _solver_lines(summary: Summary) -> list[tuple[str, str]]:
+    solver, lines = summary["solver"], []
+    if solver["trees"]:
+        health = _health(solver["unconverged_trees"], solver["trees"], "tree")
+        lines.append(("Day-ahead solver", f"{health}, in {solver['tree_seconds']:.1f} s"))
+    if solver["max_iterations"]:
+        health = _health(solver["unconverged_steps"], summary["steps"], "step")
+        effort = (
+            f"{solver['mean_iterations']:.0f} iterations a step, at most {solver['max_iterations']}; "
+            f"residual at most {solver['max_residual_kw']:.2g} kW"
+        )
+        lines.append(("Intra-day solver", f"{health}, in {solver['seconds']:.1f} s\n{effort}"))
+    return lines
+
+
+def _health(failed: int, total: int, noun: str) -> str:
+    return (
+        f"{failed} of {_count(total, noun)} DID NOT CONVERGE"
+        if failed
+        else f"{total} of {_count(total, noun)} converged"
+    )
+
+
+def _members(summary: Summary) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column("Member", overflow="fold")
+    table.add_column(Text(f"Bill\n{summary['currency']}"), justify="right", no_wrap=True)
+    for title in MEMBER_COLUMNS.values():
+        table.add_column(f"{title}\nkWh", justify="right", no_wrap=True)
+    for name, totals in summary["members"].items():
+        energies = (_number(totals[key], 2 if key == "loss_kwh" else 1) for key in MEMBER_COLUMNS)
+        table.add_row(*map(Text, (name, _number(totals["cost"], 2), *energies)))
+    return table
+
+
+def _number(value: float, decimals: int) -> str:
+    return f"{value:z,.{decimals}f}"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,109 @@
+"""Write a run to plain HDF5, a day at a time."""
+
+import json
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from lecosim.results.layout import COLUMNS, FORMAT_VERSION, KIND, TREE_UNITS
+from lecosim.results.ledger import DayRecord
+from lecosim.scenarios.study import Study
+
+LIBRARIES = ("lecosim", "h5py", "mosaik", "numba", "numpy", "pandapower", "scikit-learn", "scipy")
+CHUNK_VALUES = 2048
+
+
+class Writer:
+    """A context manager. The file says that it is complete only after `finish`."""
+
+    def __init__(self, path: Path, study: Study, controller: str) -> None:
+        # Every day is flushed anyway, so a chunk cache would only grow with the run.
+        self._file = h5py.File(path, "w", rdcc_nbytes=0)
+        self._write_attributes(study, controller)
+        self._write_description(study)
+        for name, column in COLUMNS.items():
+            width = (len(self._file[column.across]),) if column.across else ()
+            self._add_growing(name, column.unit.format(currency=study.spec.tariff.currency), column.dtype, width)
+        self._add_growing("notes", "text", h5py.string_dtype(), ())
+        self._add_notes(study.notes)
+        self._file.flush()
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def append(self, record: DayRecord) -> None:
+        arrays = {**record.arrays, "trades/step": record.arrays["trades/step"] + len(self._file["time"])}
+        # Time goes last: its length says how many steps are whole.
+        for name in sorted(COLUMNS, key=lambda name: name == "time"):
+            self._extend(name, arrays[name])
+        if record.tree:
+            group = self._file["tree"].create_group(str(record.day.date))
+            for name, value in vars(record.tree).items():
+                if name in TREE_UNITS:
+                    group.create_dataset(name, data=value).attrs["unit"] = TREE_UNITS[name]
+                else:
+                    group.attrs[name] = value
+        self._add_notes(record.notes)
+        self._file.flush()
+
+    def finish(self) -> None:
+        self._file.attrs["complete"] = True
+
+    def _write_attributes(self, study: Study, controller: str) -> None:
+        spec = study.spec
+        versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
+        self._file.attrs.update(
+            format_version=FORMAT_VERSION,
+            kind=KIND,
+            complete=False,
+            controller=controller,
+            name=spec.name,
+            seed=spec.seed,
+            step_minutes=spec.step_minutes,
+            timezone=spec.timezone,
+            currency=spec.tariff.currency,
+            study=spec.model_dump_json(exclude_none=True),
+            versions=json.dumps(versions),
+        )
+
+    def _write_description(self, study: Study) -> None:
+        members, text = study.community.members, h5py.string_dtype()
+        for name, data, dtype, unit in (
+            ("network", study.network.to_json(), text, "pandapower JSON"),
+            ("members/name", [member.name for member in members], text, "text"),
+            ("members/bus", [member.bus for member in members], np.int64, "pandapower index"),
+            ("members/initial_kwh", study.community.initial_kwh, np.float64, "kWh"),
+            ("grid/bus", study.network.buses, np.int64, "pandapower index"),
+            ("grid/branch", np.array(study.network.branches, object), text, "text"),
+        ):
+            self._file.create_dataset(name, data=data, dtype=dtype).attrs["unit"] = unit
+        self._file.create_group("tree")
+
+    def _add_growing(self, name: str, unit: str, dtype: Any, width: tuple[int, ...]) -> None:
+        # A network may have no branches, but a chunk may not be empty.
+        chunk_width = tuple(max(size, 1) for size in width)
+        dataset = self._file.create_dataset(
+            name,
+            shape=(0, *width),
+            maxshape=(None, *chunk_width),
+            chunks=(max(CHUNK_VALUES // int(np.prod(chunk_width)), 1), *chunk_width),
+            dtype=dtype,
+        )
+        dataset.attrs["unit"] = unit
+
+    def _add_notes(self, notes: Sequence[str]) -> None:
+        self._extend("notes", np.array(notes, object))
+
+    def _extend(self, name: str, rows: Any) -> None:
+        dataset = self._file[name]
+        dataset.resize(len(dataset) + len(rows), axis=0)
+        if rows.size:
+            dataset[-len(rows) :] = rows

@@ -1,0 +1,66 @@
+"""What all the simulators share: mosaik's entities and attributes outside, arrays inside."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import mosaik_api_v3
+import numpy as np
+from mosaik_api_v3.types import CreateResult, InputData, OutputData, OutputRequest
+
+from lecosim.community.errors import RunError
+from lecosim.scenarios.days import Day, local_text
+
+Values = dict[str, Any]
+"""By attribute: an array over the members for the model `Member`, and a JSON value for `Community`."""
+COMMUNITY = "community"
+
+
+class StepSimulator(mosaik_api_v3.Simulator, ABC):
+    """Time counts steps from the study's start. There is an entity for each member, and one for all."""
+
+    member_inputs: ClassVar[tuple[str, ...]] = ()
+    member_outputs: ClassVar[tuple[str, ...]] = ()
+    community_inputs: ClassVar[tuple[str, ...]] = ()
+    community_outputs: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, days: Sequence[Day]) -> None:
+        attributes = {
+            "Member": {*self.member_inputs, *self.member_outputs},
+            "Community": {*self.community_inputs, *self.community_outputs},
+        }
+        models = {model: {"public": True, "params": [], "attrs": sorted(names)} for model, names in attributes.items()}
+        super().__init__({"type": "time-based", "models": models})  # type: ignore[no-untyped-call]
+        self._clock = ((day, step) for day in days for step in range(day.steps))
+        self._members: list[str] = []
+        self._outputs: Values = {}
+
+    @abstractmethod
+    def advance(self, day: Day, step: int, inputs: Values) -> Values:
+        """The outputs of one step, which counts from the day's start."""
+
+    def create(self, num: int, model: str, **model_params: Any) -> list[CreateResult]:
+        if model == "Community":
+            return [{"eid": COMMUNITY, "type": model}]
+        self._members = [f"member-{index}" for index in range(num)]
+        return [{"eid": member, "type": model} for member in self._members]
+
+    def step(self, time: int, inputs: InputData, max_advance: int) -> int:
+        day, step = next(self._clock)
+        values: Values = {name: next(iter(inputs[COMMUNITY][name].values())) for name in self.community_inputs}
+        for name in self.member_inputs:
+            values[name] = np.array([next(iter(inputs[member][name].values())) for member in self._members], float)
+        try:
+            self._outputs = self.advance(day, step, values)
+        except Exception as error:
+            cause = error if isinstance(error, RunError) else f"{type(error).__name__}: {error}."
+            raise RunError(f"Step {time} ({local_text(day.starts_s[step], day.zone)}): {cause}") from error
+        return time + 1
+
+    def get_data(self, outputs: OutputRequest) -> OutputData:
+        data: dict[str, Values] = {member: {} for member in self._members}
+        data[COMMUNITY] = {name: self._outputs[name] for name in self.community_outputs}
+        for name in self.member_outputs:
+            for member, value in zip(self._members, self._outputs[name].tolist(), strict=True):
+                data[member][name] = value
+        return {entity: {name: data[entity][name] for name in names} for entity, names in outputs.items()}

@@ -1,0 +1,35 @@
+"""The feeder: an AC power flow at every step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lecosim.community.errors import RunError
+from lecosim.community.members import Community
+from lecosim.community.network import Network
+from lecosim.community.power_flow import DivergenceError
+from lecosim.scenarios.days import Day
+from lecosim.simulators.base import StepSimulator, Values
+
+
+class FeederSimulator(StepSimulator):
+    member_inputs = ("meter_kw", "meter_kvar")
+    community_outputs = ("import_kw", "loss_kw", "vm_pu", "loading_percent")
+
+    def __init__(self, days: Sequence[Day], community: Community, network: Network) -> None:
+        super().__init__(days)
+        self._community = community
+        self._power_flow = network.power_flow([member.bus for member in community.members])
+
+    def advance(self, day: Day, step: int, inputs: Values) -> Values:
+        meter_kw = inputs["meter_kw"]
+        try:
+            flow = self._power_flow.solve(meter_kw, inputs["meter_kvar"])
+        except DivergenceError:
+            largest = int(np.abs(meter_kw).argmax())
+            raise RunError(
+                f"the AC power flow diverged: the network cannot carry the meters' {meter_kw.sum():,.1f} kW. "
+                f"The largest is {self._community.members[largest].name}'s, {meter_kw[largest]:,.1f} kW. "
+                "Check the units of the series, or give a stronger network."
+            ) from None
+        return {name: np.asarray(value).tolist() for name, value in vars(flow).items()}

@@ -1,0 +1,68 @@
+"""The recorder: gathers a day, has it settled, and hands it on."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from lecosim.community.members import Community
+from lecosim.controllers.protocol import TreeReport
+from lecosim.results.ledger import DayRecord, account
+from lecosim.scenarios.days import Day
+from lecosim.simulators.base import StepSimulator, Values
+from lecosim.simulators.sites import SiteSimulator
+
+GROUPS = {
+    "members": ("load_kw", "price", "planned_energy_kwh", *SiteSimulator.member_outputs),
+    "grid": (
+        "buy_price",
+        "sell_price",
+        "import_kw",
+        "loss_kw",
+        "planned_loss_kw",
+        "vm_pu",
+        "loading_percent",
+    ),
+    "ems": ("iterations", "residual_kw", "converged", "seconds"),
+}
+
+
+class RecorderSimulator(StepSimulator):
+    member_inputs = GROUPS["members"]
+    community_inputs = (*GROUPS["grid"], *GROUPS["ems"], "tree", "notes")
+
+    def __init__(
+        self,
+        days: Sequence[Day],
+        community: Community,
+        keep: Callable[[DayRecord], None],
+        on_step: Callable[[], None],
+    ) -> None:
+        super().__init__(days)
+        self._community, self._keep, self._on_step = community, keep, on_step
+        self._day = days[0]
+        self._steps: list[Values] = []
+
+    def advance(self, day: Day, step: int, inputs: Values) -> Values:
+        self._day = day
+        self._steps.append(inputs)
+        if step == day.steps - 1:
+            self._hand_on()
+        self._on_step()
+        return {}
+
+    def finalize(self) -> None:
+        """mosaik calls this after a failure too, which saves the steps of an unfinished day."""
+        if self._steps:
+            self._hand_on()
+
+    def _hand_on(self) -> None:
+        steps, self._steps = self._steps, []
+        measured = {
+            f"{group}/{name}": np.array([step[name] for step in steps])
+            for group, names in GROUPS.items()
+            for name in names
+        }
+        trees = [TreeReport(**step["tree"]) for step in steps if step["tree"]]
+        notes = tuple(note for step in steps for note in step["notes"])
+        arrays = account(self._community, self._day, measured)
+        self._keep(DayRecord(self._day, arrays, trees[-1] if trees else None, notes))
