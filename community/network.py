@@ -1,4 +1,4 @@
-"""The network, as a pandapower model without injections. With `power_flow`, all that touches pandapower."""
+"""The network, as a pandapower model without injections. With `power_flow` and `flow`, all that touches pandapower."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from scipy.sparse.linalg import splu
 
 from lecosim.community.errors import InputError, abridge, suggest
+from lecosim.community.flow import BRANCH_TABLES
 from lecosim.community.losses import LossModel
-from lecosim.community.power_flow import BRANCH_TABLES, DivergenceError, PowerFlow, run_from_scratch
+from lecosim.community.power_flow import DivergenceError, PowerFlow, run_from_scratch, solved_circuit
 
 INJECTIONS = (
     "load",
@@ -24,7 +24,7 @@ INJECTIONS = (
     "asymmetric_sgen",
 )
 CONVERTERS = ("dcline", "svc", "ssc", "tcsc", "vsc")
-MODEL_OPTIONS = ("calculate_voltage_angles", "consider_line_temperature", "trafo_loading", "trafo_model")
+MODEL_OPTIONS = ("calculate_voltage_angles", "consider_line_temperature", "trafo_model")
 
 
 @dataclass(frozen=True)
@@ -125,21 +125,7 @@ class Network:
         return PowerFlow(self._net, buses)
 
     def loss_model(self, buses: Sequence[int]) -> LossModel:
-        """Reduce the admittance matrix of the no-load solution to the members' buses."""
         no_load_kw = float(self._net.res_ext_grid.p_mw.sum()) * 1000
-        impedance, transfer = np.zeros((len(buses), len(buses)), complex), np.ones(len(buses), complex)
-        case = self._net._ppc["internal"]
-        if "V" not in case:  # Every bus is the substation, so pandapower had nothing to solve.
-            return LossModel(impedance, transfer, no_load_kw)
-        admittance, voltage, slack = case["Ybus"].tocsr(), case["V"], case["ref"]
-        free = np.setdiff1d(np.arange(len(voltage)), slack)
-        nodes = self._net._pd2ppc_lookups["bus"][list(buses)]
-        away = np.isin(nodes, free)
-        rows, at_members = np.searchsorted(free, nodes[away]), voltage[nodes[away]]
-        unit_currents = np.zeros((len(free), len(rows)), complex)
-        unit_currents[rows, np.arange(len(rows))] = 1
-        drops = splu(admittance[free][:, free].tocsc()).solve(unit_currents)
-        base_kva = case["baseMVA"] * 1000
-        impedance[np.ix_(away, away)] = drops[rows] / np.outer(at_members, at_members.conj()) / base_kva
-        transfer[away] = -voltage[slack] @ (admittance[slack][:, free] @ drops).conj() / at_members
-        return LossModel(impedance, transfer, no_load_kw)
+        if circuit := solved_circuit(self._net, buses):
+            return circuit.loss_model(no_load_kw)
+        return LossModel(np.zeros((len(buses), len(buses)), complex), np.ones(len(buses), complex), no_load_kw)

@@ -3,32 +3,21 @@
 import copy
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandapower as pp
-from pandapower.pypower.idx_brch import PF, PT
-from pandapower.pypower.idx_bus import GS, VM
+from pandapower.pypower.idx_bus import VA, VM
 
-from lecosim.community.arrays import Floats
+from lecosim.community.arrays import Complexes, Floats
+from lecosim.community.circuit import Circuit
+from lecosim.community.flow import Flow, FlowReader, read_tables
 
-BRANCH_TABLES = ("line", "trafo", "trafo3w")
 ONLY_INJECTIONS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
 
 class DivergenceError(ArithmeticError):
     """No voltages were found at which the network carries the members' power."""
-
-
-@dataclass(frozen=True)
-class Flow:
-    import_kw: float
-    loss_kw: float
-    vm_pu: Floats
-    """By bus, and NaN where a bus has no supply."""
-    loading_percent: Floats
-    """By branch."""
 
 
 def _run(net: Any, **options: Any) -> None:
@@ -46,38 +35,49 @@ def run_from_scratch(net: Any) -> None:
     _run(net, tolerance_mva=1e-8 / max(net.sn_mva, 1), max_iteration=30, voltage_depend_loads=False)
 
 
+def solved_circuit(net: Any, buses: Sequence[int]) -> Circuit | None:
+    """The circuit of a network just solved at no load, or None if every bus is the substation."""
+    case = net._ppc["internal"]
+    if "V" not in case:
+        return None
+    nodes = net._pd2ppc_lookups["bus"][list(buses)]
+    return Circuit(case["Ybus"], case["V"], case["ref"], nodes, case["baseMVA"] * 1000)
+
+
 class PowerFlow:
-    """A private copy of the network with one load for each member's meter."""
+    """A private copy of the network with one load for each member's meter. No step depends on an earlier one.
+
+    On a feeder, pandapower spends its time on sparse Jacobians and result tables. So it is started at the
+    circuit's own solution, which it has only to check, and asked for voltages alone. Where that fails,
+    a second copy is solved in the plain way.
+    """
 
     def __init__(self, net: Any, buses: Sequence[int]) -> None:
-        self._net = copy.deepcopy(net)
-        pp.create_loads(self._net, list(buses), p_mw=0.0)
-        self._warm = False
+        self._plain = copy.deepcopy(net)
+        pp.create_loads(self._plain, list(buses), p_mw=0.0)
+        self._quick = copy.deepcopy(self._plain)
+        run_from_scratch(self._quick)
+        self._circuit = solved_circuit(self._quick, buses)
+        if self._circuit:
+            self._reader = FlowReader(self._quick, buses)
+            self._quick._options["only_v_results"] = True
 
     def solve(self, meter_kw: Floats, meter_kvar: Floats) -> Flow:
-        net = self._net
-        net.load["p_mw"], net.load["q_mvar"] = meter_kw / 1000, meter_kvar / 1000
-        if not self._run_warm():
-            run_from_scratch(net)
-        self._warm = "V" in net._ppc["internal"]
-        return Flow(
-            import_kw=float(np.nansum(net.res_ext_grid.p_mw.to_numpy())) * 1000,
-            loss_kw=self._loss_kw(),
-            vm_pu=net.res_bus.vm_pu.to_numpy(copy=True),
-            loading_percent=np.concatenate([net[f"res_{table}"].loading_percent for table in BRANCH_TABLES]),
-        )
+        start_pu = self._circuit.voltages_pu(meter_kw + 1j * meter_kvar) if self._circuit else None
+        if start_pu is not None and (voltage_pu := self._check(start_pu, meter_kw, meter_kvar)) is not None:
+            return self._reader.read(voltage_pu, meter_kw)
+        _set_loads(self._plain, meter_kw, meter_kvar)
+        run_from_scratch(self._plain)
+        return read_tables(self._plain)
 
-    def _run_warm(self) -> bool:
-        """Reuse the last step's matrices and voltages. A failure spoils both, so they are then rebuilt."""
-        warm, self._warm = self._warm, False
-        try:
-            if warm:
-                _run(self._net, recycle=ONLY_INJECTIONS_CHANGE)
-        except DivergenceError:
-            return False
-        return warm
+    def _check(self, start_pu: Complexes, meter_kw: Floats, meter_kvar: Floats) -> Complexes | None:
+        net = self._quick
+        _set_loads(net, meter_kw, meter_kvar)
+        polar = np.column_stack([np.abs(start_pu), np.angle(start_pu, deg=True)])
+        net._ppc["bus"][: len(start_pu), [VM, VA]] = polar
+        _run(net, recycle=ONLY_INJECTIONS_CHANGE)
+        return np.asarray(net._ppc["internal"]["V"]) if net._ppc["success"] else None
 
-    def _loss_kw(self) -> float:
-        """Summed over branches and shunts, so that the balance at the substation is a real check."""
-        branch, bus = self._net._ppc["branch"].real, self._net._ppc["bus"]
-        return float(np.nansum(branch[:, PF] + branch[:, PT]) + np.nansum(bus[:, GS] * bus[:, VM] ** 2)) * 1000
+
+def _set_loads(net: Any, meter_kw: Floats, meter_kvar: Floats) -> None:
+    net.load["p_mw"], net.load["q_mvar"] = meter_kw / 1000, meter_kvar / 1000

@@ -38,7 +38,7 @@ class Intraday:
             target_kwh=planned_kwh[-1],
             guess=self._start.schedule,
         )
-        solution, convergence = admm.solve(problem, admm.INTRA_DAY_TOLERANCE, start=self._start, scale=self._scale)
+        solution, convergence = admm.solve(problem, start=self._start, scale=self._scale)
         self._start = solution.select(slice(1, None), slice(1, None))
         return Decision(
             battery_kw=solution.schedule.battery_kw[0],

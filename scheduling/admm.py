@@ -1,5 +1,6 @@
 """Solve a scheduling problem by parallel bilateral ADMM: members answer, the board agrees, repeat."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,7 @@ from lecosim.scheduling.responses import responses, worthwhile_threads
 from lecosim.scheduling.terms import TERMS, TermsArray
 
 # Shares of the community's scale, so that a study in MW or in cents needs no tuning.
-DAY_AHEAD_TOLERANCE = 0.01
-INTRA_DAY_TOLERANCE = 0.004
+TOLERANCE = 0.001
 DRAG_TOLERANCE = 1e-4
 NOMINAL_PENALTY = 0.1
 INERTIA = 1e-4
@@ -59,7 +59,7 @@ class Convergence:
 
 def solve(
     problem: Problem,
-    tolerance: float = DAY_AHEAD_TOLERANCE,
+    tolerance: float = TOLERANCE,
     *,
     start: Iterate | None = None,
     scale: Scale | None = None,
@@ -73,7 +73,8 @@ def solve(
     scale = scale or Scale.of(problem)
     price_per_kw = scale.price / scale.power_kw
     penalty, inertia = NOMINAL_PENALTY * price_per_kw, INERTIA * price_per_kw
-    tolerance_kw = tolerance * scale.power_kw
+    # The residual sums over the members, whose mismatches add up like independent errors.
+    tolerance_kw = tolerance * scale.power_kw * math.sqrt(len(problem.batteries))
     start = start or _cold_start(problem, penalty)
     board, battery_kw = _open_board(problem, start), np.array(start.schedule.battery_kw.T, order="C")
     terms = np.zeros(board.price.shape, TERMS)

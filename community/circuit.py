@@ -1,0 +1,51 @@
+"""The network as a linear circuit: its voltages at no load, less the drops that the members' currents cause."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from lecosim.community.arrays import Complexes, Ints
+from lecosim.community.losses import LossModel
+
+MAX_SWEEPS = 60
+SETTLED_PU = 1e-13
+
+
+class Circuit:
+    """In per unit of `base_kva`. Member i is at node `nodes[i]`; the `slack` nodes hold their voltage."""
+
+    def __init__(self, admittance: Any, no_load_pu: Complexes, slack: Ints, nodes: Ints, base_kva: float) -> None:
+        self._no_load_pu, self._nodes, self._base_kva = no_load_pu.copy(), nodes, base_kva
+        self._free = np.setdiff1d(np.arange(len(no_load_pu)), slack)
+        admittance = admittance.tocsr()
+        self._factors = splu(admittance[self._free][:, self._free].tocsc())
+        self._slack_pu, self._slack_admittance = no_load_pu[slack], admittance[slack]
+
+    def voltages_pu(self, meter_kva: Complexes) -> Complexes | None:
+        """The power flow by fixed-point sweeps, or None if they do not settle, as near voltage collapse."""
+        power = np.zeros_like(self._no_load_pu)
+        np.add.at(power, self._nodes, meter_kva / self._base_kva)
+        voltage = self._no_load_pu
+        for _ in range(MAX_SWEEPS):
+            voltage, last = self._no_load_pu - self._drops((power / voltage).conj()), voltage
+            if np.abs(voltage - last).max() < SETTLED_PU:
+                return voltage
+            if np.abs(voltage).min() < 0.1:
+                break
+        return None
+
+    def loss_model(self, no_load_kw: float) -> LossModel:
+        """Reduce the circuit to the members' nodes."""
+        nodes, at_members = self._nodes, self._no_load_pu[self._nodes]
+        unit_currents = np.zeros((len(self._no_load_pu), len(nodes)), complex)
+        unit_currents[nodes, np.arange(len(nodes))] = 1
+        drops = self._drops(unit_currents)
+        impedance = drops[nodes] / np.outer(at_members, at_members.conj()) / self._base_kva
+        transfer = -self._slack_pu @ (self._slack_admittance @ drops).conj() / at_members
+        return LossModel(impedance, np.where(np.isin(nodes, self._free), transfer, 1), no_load_kw)
+
+    def _drops(self, currents: Complexes) -> Complexes:
+        drops = np.zeros_like(currents)
+        drops[self._free] = self._factors.solve(currents[self._free])
+        return drops

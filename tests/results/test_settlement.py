@@ -1,0 +1,27 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from lecosim.results.settlement import settle_metered
+
+
+def test_an_importing_hour_by_hand():
+    """Consumers of 6 and 2 kW share 4 kW of import at 0.3, 3 kW at 0.2 and 1 kW at 0.1."""
+    bills = settle_metered(np.array([[6.0, 2, -3, -1]]), np.array([[9, 9, 0.2, 0.1]]), np.array([0.3]), 1.0)
+    assert_allclose(bills.cost, [[0.75 * 1.9, 0.25 * 1.9, -0.6, -0.1]])
+    trades = list(zip(bills.trades.seller, bills.trades.buyer, bills.trades.power_kw, strict=True))
+    assert trades == [(2, 0, 2.25), (2, 1, 0.75), (3, 0, 0.75), (3, 1, 0.25)]
+
+
+def test_an_exporting_half_hour_by_hand():
+    """Producers of 6 and 2 kW sell a quarter inside, one of them asking no price, and export the rest at 0.1."""
+    bills = settle_metered(np.array([[2.0, -6, -2]]), np.array([[9, 0.2, np.nan]]), np.array([0.1]), 0.5)
+    assert_allclose(bills.cost * 2, [[0.35, -0.3 - 0.45, -0.2]])
+
+
+@pytest.mark.parametrize("members", [1, 2, 9])
+def test_bills_sum_to_the_utilitys(members):
+    rng = np.random.default_rng(members)
+    draw_kw, utility = rng.integers(-2, 3, (200, members)).astype(float), rng.uniform(-0.1, 0.4, 200)
+    bills = settle_metered(draw_kw, rng.random(draw_kw.shape), utility, 0.25)
+    assert_allclose(bills.cost.sum(axis=1), draw_kw.sum(axis=1) * utility / 4, atol=1e-12)
