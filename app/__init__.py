@@ -4,19 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from lecosim.api import run
-    from lecosim.community.errors import InputError, RunError
-    from lecosim.results.result import Result
-
-__all__ = ["InputError", "Result", "RunError", "run"]
+    from lecosim.community.errors import InputError as InputError
+    from lecosim.community.errors import RunError as RunError
+    from lecosim.jobs.run import run as run
+    from lecosim.results.result import Result as Result
 
 # Imported on first use, so that `lecosim --help` does not wait for pandapower.
 _HOMES = {
     "InputError": "community.errors",
-    "Result": "results.result",
     "RunError": "community.errors",
-    "run": "api",
+    "Result": "results.result",
+    **{job: f"jobs.{job}" for job in ("run", "benchmark", "plan", "losses", "market", "pareto", "inspect", "init")},
 }
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> object:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandapower as pp
 
+from lecosim.community.arrays import Floats
 from lecosim.community.errors import InputError, abridge, suggest
 from lecosim.community.flow import BRANCH_TABLES
 from lecosim.community.losses import LossModel
@@ -81,12 +82,32 @@ class Network:
         )
         return cls(net)
 
+    @classmethod
+    def from_lines(cls, lines: Sequence[tuple[int, int, complex, bool]], kv: float) -> "Network":
+        """Unrated lines as (from, to, ohms, in service), fed at bus 0."""
+        net = pp.create_empty_network(add_stdtypes=False)
+        starts, ends, ohms, in_service = map(np.array, zip(*lines, strict=True))
+        buses = np.union1d(starts, ends)
+        pp.create_buses(net, len(buses), kv, index=buses, name=[f"bus-{bus}" if bus else "substation" for bus in buses])
+        pp.create_ext_grid(net, 0, vm_pu=1.0)
+        pp.create_lines_from_parameters(
+            net, starts, ends, 1.0, ohms.real, ohms.imag, 0.0, np.nan, in_service=in_service
+        )
+        return cls(net)
+
     def to_json(self) -> str:
         return str(pp.to_json(self._net))
 
     @property
     def buses(self) -> list[int]:
         return [int(bus) for bus in self._net.bus.index]
+
+    @property
+    def voltage_limits_pu(self) -> Floats:
+        """Each bus's lowest and highest voltage: the network's own, or else the 10 % band of EN 50160."""
+        limits = self._net.bus.reindex(columns=["min_vm_pu", "max_vm_pu"]).to_numpy(float)
+        # pandapower fills in 0 and 2 for the buses that were given no limit.
+        return np.where((limits > 0) & (limits < 2), limits, [0.9, 1.1])
 
     @property
     def customer_buses(self) -> list[int]:

@@ -77,9 +77,8 @@ def solver_totals(recording: Recording) -> dict[str, Any]:
 
 
 def _percent_left(own_kw: Floats, exchanged_kw: Floats) -> float | None:
-    """The part of the community's own power that does not pass the substation in the same step."""
     total_kw = own_kw.sum()
-    return float(100 * np.maximum(own_kw - exchanged_kw, 0).sum() / total_kw) if total_kw > 0 else None
+    return float(100 * max(1 - exchanged_kw.sum() / total_kw, 0)) if total_kw > 0 else None
 
 
 def _of_known(reduce: Any, values: Floats) -> float | None:

@@ -9,7 +9,15 @@ import h5py
 from lecosim.community.errors import InputError
 from lecosim.results.layout import COLUMNS, FORMAT_VERSION, KIND, Arrays
 
-DESCRIPTION = ("members/name", "members/bus", "members/initial_kwh", "grid/bus", "grid/branch", "notes")
+DESCRIPTION = (
+    "members/name",
+    "members/bus",
+    "members/initial_kwh",
+    "grid/bus",
+    "grid/vm_limits_pu",
+    "grid/branch",
+    "notes",
+)
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,7 @@ class Writer:
             ("members/bus", [member.bus for member in members], np.int64, "pandapower index"),
             ("members/initial_kwh", study.community.initial_kwh, np.float64, "kWh"),
             ("grid/bus", study.network.buses, np.int64, "pandapower index"),
+            ("grid/vm_limits_pu", study.network.voltage_limits_pu, np.float64, "pu"),
             ("grid/branch", np.array(study.network.branches, object), text, "text"),
         ):
             self._file.create_dataset(name, data=data, dtype=dtype).attrs["unit"] = unit

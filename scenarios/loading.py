@@ -26,10 +26,13 @@ def load_study(
     source: str | PathLike[str],
     settings: Mapping[str, object] | None = None,
     findings: Findings | None = None,
+    *,
+    allow_short: bool = False,
 ) -> Study:
     """Read and check a study, with dotted `settings` in place of its own.
 
     One `InputError` lists all its problems, after any that the caller has already put in `findings`.
+    With `allow_short`, lists that end within the first day set the study's `horizon_steps`.
     """
     document, folder, findings = read_document(source), Path(source).parent, findings or Findings()
     override(document, settings or {}, findings)
@@ -38,7 +41,7 @@ def load_study(
     network = _network(spec, folder, findings)
     members = _members(spec, network, findings)
     reader = SeriesReader(folder, ZoneInfo(spec.timezone), spec.tariff.currency, findings)
-    days, series = lay_out(spec, reader, findings)
+    days, series, horizon_steps = lay_out(spec, reader, findings, allow_short)
     findings.raise_problems()
     assert network is not None
 
@@ -53,6 +56,7 @@ def load_study(
         series=series,
         notes=findings.notes,
         sources=(Path(source), *network_files, *reader.paths),
+        horizon_steps=horizon_steps,
     )
 
 

@@ -1,6 +1,7 @@
 """What is known of a day before it begins. Controllers get this, and never the day itself."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -55,7 +56,7 @@ class Outlook:
     scenarios: Profiles
     """Equally likely ways in which the day may go."""
     stages: list[slice]
-    branches: int
+    branches: int | Literal["auto"]
     updated_forecasts: bool
     """Whether forecasts are updated during the day."""
     seed: int

@@ -64,6 +64,12 @@ def _index_or_name(bus: object) -> object:
     return bus
 
 
+def _count_or_auto(value: object) -> object:
+    if value != "auto" and (type(value) is not int or value < 1):
+        raise ValueError(f'is {value!r}. Make it a whole number from 1, or "auto".')
+    return value
+
+
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Name = Annotated[str, AfterValidator(_printable)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -110,7 +116,7 @@ Series = Annotated[
 
 class NetworkSpec(Table):
     file: Name | None = None
-    name: Literal["case-a"] | None = None
+    name: Literal["case-a", "case-b", "case-c"] | None = None
 
 
 class TariffSpec(Table):
@@ -120,13 +126,13 @@ class TariffSpec(Table):
     peak_per_kw: Annotated[float, _only(0)] = 0.0
     reserve_per_kw: Annotated[float, _only(0)] = 0.0
     fee_per_kwh: Annotated[float, _only(0)] = 0.0
-    settlement: Annotated[Literal["metered", "contracted"], _only("metered")] = "metered"
+    settlement: Literal["metered", "contracted"] = "metered"
 
 
 class UncertaintySpec(Table):
     truth: Literal["sampled", "measured"] = "sampled"
     scenarios: Annotated[int, Field(ge=1, le=10_000)] = 200
-    branches: Annotated[int, Field(ge=1)] = 3
+    branches: Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)] = 3
     stages: Annotated[list[Annotated[time, BeforeValidator(_as_time)]], AfterValidator(_ascending_from_midnight)] = [
         time(0),
         time(8),
@@ -142,6 +148,7 @@ class UncertaintySpec(Table):
 class EmsSpec(Table):
     coordination: Annotated[Literal["bilateral", "pool"], _only("bilateral")] = "bilateral"
     grid_limits: Annotated[bool, _only(False)] = False
+    rules_hour: Annotated[float, Field(ge=0, le=24)] = 18.0
 
 
 class BatterySpec(Table):

@@ -44,6 +44,10 @@ class Study:
     notes: tuple[str, ...]
     sources: tuple[Path, ...]
     """The files that it was read from."""
+    horizon_steps: int | None = None
+    """Where lists end within the first day, if that was allowed. The series only repeat their last value after it."""
+    draw: int = 0
+    """Which of the days that may follow from the same forecast comes true, if the truth is sampled."""
 
     @property
     def steps(self) -> int:
@@ -54,7 +58,8 @@ class Study:
         profiles, uncertainty = self.series[day].profiles, self.spec.uncertainty
         if uncertainty.truth == "measured":
             return profiles
-        return sampling.draw_days(profiles, uncertainty, day.step_minutes, 1, self._rng(day, Stream.TRUTH))[0]
+        rng = self._rng(day, Stream.TRUTH, *([self.draw] if self.draw else []))
+        return sampling.draw_days(profiles, uncertainty, day.step_minutes, 1, rng)[0]
 
     def outlook(self, day: Day) -> Outlook:
         """What is known the evening before: the day's prices, and a forecast with its scenarios."""
@@ -83,6 +88,8 @@ class Study:
             seed=int(self._rng(day, Stream.CONTROLLER).integers(2**32)),
         )
 
-    def _rng(self, day: Day, stream: Stream) -> np.random.Generator:
+    def _rng(self, day: Day, stream: Stream, *more: int) -> np.random.Generator:
         """A day's draws depend on the seed and the date, and on nothing that ran before."""
-        return np.random.default_rng(np.random.SeedSequence(self.spec.seed, spawn_key=(stream, day.date.toordinal())))
+        return np.random.default_rng(
+            np.random.SeedSequence(self.spec.seed, spawn_key=(stream, day.date.toordinal(), *more))
+        )

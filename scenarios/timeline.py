@@ -22,22 +22,31 @@ UNDATED_START = date(2024, 1, 1)
 CALENDAR_KEYS = ("timezone", "start", "days", "step_minutes")
 
 
-def lay_out(spec: StudySpec, reader: SeriesReader, findings: Findings) -> tuple[list[Day], dict[Day, DaySeries]]:
-    """The simulated days, and the series of those and of their history. Both are empty after a problem."""
+def lay_out(
+    spec: StudySpec, reader: SeriesReader, findings: Findings, allow_short: bool
+) -> tuple[list[Day], dict[Day, DaySeries], int | None]:
+    """The simulated days, the series of those and of their history, and the steps of a horizon shorter than a day."""
     places = [member_place(index, member.name) for index, member in enumerate(spec.members)]
     wanted = [(f"{place}.load", member.load) for place, member in zip(places, spec.members, strict=True)]
     wanted += [(f"{place}.pv", member.pv) for place, member in zip(places, spec.members, strict=True)]
     wanted += [("tariff.buy", spec.tariff.buy), ("tariff.sell", spec.tariff.sell)]
     sources = [reader.read(place, series, is_price=place.startswith("tariff.")) for place, series in wanted]
     if findings.has_problem_at(*CALENDAR_KEYS):
-        return [], {}
+        return [], {}, None
 
     first = Day(spec.start or _default_start(spec, sources), ZoneInfo(spec.timezone), spec.step_minutes)
     days = [first.shifted(offset) for offset in range(spec.days)]
     measured = spec.uncertainty.truth == "measured"
     history = [first.shifted(offset) for offset in range(-HISTORY_DAYS, 0)] if measured else []
     if not _steps_fit(days, findings):
-        return [], {}
+        return [], {}, None
+    horizon_steps = min((len(source) for source in sources if isinstance(source, list)), default=0)
+    if short := allow_short and 0 < horizon_steps < first.steps:
+        days = [first]
+        sources = [
+            _padded(place, source, horizon_steps, first, findings)
+            for (place, _), source in zip(wanted, sources, strict=True)
+        ]
     timeline = [*history, *days]
     table = np.zeros((sum(day.steps for day in timeline), len(sources)))
     for column, ((place, _), source) in enumerate(zip(wanted, sources, strict=True)):
@@ -52,9 +61,17 @@ def lay_out(spec: StudySpec, reader: SeriesReader, findings: Findings) -> tuple[
         if not np.isnan(table[rows, :-2]).any():
             series[day] = DaySeries(profiles[rows], table[rows, -2].copy(), table[rows, -1].copy())
     if measured:
-        short = [place for column, place in enumerate(power_places) if np.isnan(table[:, column]).any()]
-        _check_history(first, sum(day in series for day in history), short, findings)
-    return days, series
+        late = [place for column, place in enumerate(power_places) if np.isnan(table[:, column]).any()]
+        _check_history(first, sum(day in series for day in history), late, findings)
+    return days, series, horizon_steps if short else None
+
+
+def _padded(place: str, source: Source, horizon_steps: int, day: Day, findings: Findings) -> Source:
+    if not isinstance(source, list) or not source:
+        return source
+    if horizon_steps < len(source) < day.steps:
+        findings.problem(place, f"the list has {len(source)} values and another has {horizon_steps}. Make them alike.")
+    return source + source[-1:] * (day.steps - len(source))
 
 
 def _default_start(spec: StudySpec, sources: Sequence[Source]) -> date:

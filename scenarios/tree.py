@@ -40,7 +40,7 @@ class Tree:
             parents, clusters = clusters, {}
             for parent, scenarios in parents.items():
                 points = self._features[scenarios, steps].reshape(len(scenarios), -1)
-                for rows in _cluster(points, outlook.branches, outlook.seed):
+                for rows in _cluster(points, int(outlook.branches), outlook.seed):
                     off_centre = ((points[rows] - points[rows].mean(axis=0)) ** 2).sum(axis=1)
                     # Two scenarios are equally near their centre; rounding must not choose between them.
                     central = rows[np.argmax(off_centre <= off_centre.min() * (1 + 1e-9))]

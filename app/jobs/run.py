@@ -1,4 +1,4 @@
-"""The Python function behind each command."""
+"""Simulate days of operation."""
 
 from collections.abc import Iterable, Mapping
 from os import PathLike

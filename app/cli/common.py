@@ -1,0 +1,57 @@
+"""What the commands share. They import anything heavy only once they run, so that --help is quick."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from lecosim.community.errors import InputError, RunError
+
+RUN_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or case-a, case-b or case-c.")]
+Days = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's.")]
+Seed = Annotated[int | None, typer.Option(metavar="S", help="In place of the study's.")]
+Settings = Annotated[
+    list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Replace a key of the study. Repeatable.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the summary.")]
+
+
+def show(summary: dict[str, Any], describe: Callable[[dict[str, Any]], object], as_json: bool) -> None:
+    """Print a summary as JSON, or as the Rich object that `describe` makes of it, and the file written."""
+    if as_json:
+        print(json.dumps(summary, indent=2))
+        return
+    from rich.console import Console
+
+    Console().print(describe(summary))
+    if summary.get("file"):
+        print(f"Saved: {summary['file']}")  # Not through Rich, which would break a long path.
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Turn errors into a message and an exit status, and keep whatever a library prints off standard output."""
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except InputError as error:
+        count = len(error.problems)
+        stop(BAD_INPUT, f"The input has {count} problem{'s' * (count > 1)}:", *(f"- {p}" for p in error.problems))
+    except RunError as error:
+        stop(RUN_FAILED, f"The run failed. {error}")
+    except KeyboardInterrupt as interrupt:
+        stop(INTERRUPTED, "Interrupted.", *getattr(interrupt, "__notes__", ()))
+    except Exception as error:
+        stop(RUN_FAILED, f"lecosim failed ({type(error).__name__}: {error}). The Python function shows where.")
+
+
+def stop(status: int, *lines: str) -> NoReturn:
+    for line in lines:
+        # Messages quote users' files, which must not be able to steer the terminal.
+        print("".join(char if char.isprintable() else repr(char)[1:-1] for char in line), file=sys.stderr)
+    raise typer.Exit(status)

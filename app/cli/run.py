@@ -1,0 +1,24 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, Days, Seed, Settings, Study, guarded, show
+
+
+def run(
+    study: Study,
+    controller: Annotated[str, typer.Option(metavar="NAME", help="intraday, or idle batteries.")] = "intraday",
+    days: Days = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, typer.Option(metavar="F.h5", help="By default a new file under runs/.")] = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate days of operation and write the results file."""
+    with guarded():
+        from lecosim.jobs import run as job
+        from lecosim.results.terminal import describe
+
+        summary = job.run(study, controller=controller, days=days, seed=seed, out=out, set=settings or ()).summary()
+    show(summary, describe, as_json)

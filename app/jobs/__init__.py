@@ -1,0 +1,1 @@
+"""The Python function behind each command, one to a file."""
