@@ -6,13 +6,18 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from lecosim.community.errors import InputError as InputError
     from lecosim.community.errors import RunError as RunError
+    from lecosim.controllers.custom import Observation as Observation
+    from lecosim.jobs.benchmark import benchmark as benchmark
     from lecosim.jobs.run import run as run
+    from lecosim.results.benchmark import Benchmark as Benchmark
     from lecosim.results.result import Result as Result
 
 # Imported on first use, so that `lecosim --help` does not wait for pandapower.
 _HOMES = {
     "InputError": "community.errors",
     "RunError": "community.errors",
+    "Benchmark": "results.benchmark",
+    "Observation": "controllers.custom",
     "Result": "results.result",
     **{job: f"jobs.{job}" for job in ("run", "benchmark", "plan", "losses", "market", "pareto", "inspect", "init")},
 }

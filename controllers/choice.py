@@ -1,16 +1,70 @@
-"""Controllers by name."""
+"""From what a user names to a controller."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
 
 from lecosim.community.errors import InputError, suggest
+from lecosim.controllers.alone import Alone
+from lecosim.controllers.custom import Copies, Custom, FileClass
+from lecosim.controllers.day_ahead import TreeSolver, solve_tree
+from lecosim.controllers.forecast import FixedPlan
 from lecosim.controllers.idle import Idle
 from lecosim.controllers.intraday import Intraday
+from lecosim.controllers.lookahead import Lookahead
+from lecosim.controllers.multistage import Multistage
+from lecosim.controllers.perfect import Perfect
 from lecosim.controllers.protocol import Controller
+from lecosim.controllers.rules import Rules
+from lecosim.scenarios.days import Day
+from lecosim.scenarios.outlook import Profiles
 
-BUILT_IN_CONTROLLERS: dict[str, Callable[[], Controller]] = {"intraday": Intraday, "idle": Idle}
+
+@dataclass(frozen=True)
+class Supplies:
+    """What some of the built-in controllers are made with."""
+
+    rules_hour: float
+    truth: Callable[[Day], Profiles]
+    """For `perfect` alone."""
+    tree_solver: TreeSolver = solve_tree
 
 
-def choose_controller(name: str) -> Controller:
-    if name not in BUILT_IN_CONTROLLERS:
-        raise InputError(f"there is no controller {name!r}. {suggest(name, BUILT_IN_CONTROLLERS)}")
-    return BUILT_IN_CONTROLLERS[name]()
+BUILT_IN_CONTROLLERS: dict[str, Callable[[Supplies], Controller]] = {
+    "intraday": lambda supplies: Intraday(supplies.tree_solver),
+    "lookahead": lambda _: Lookahead(),
+    "multistage": lambda supplies: Multistage(supplies.tree_solver),
+    "forecast": lambda _: FixedPlan(),
+    "alone": lambda _: Alone(),
+    "rules": lambda supplies: Rules(supplies.rules_hour),
+    "idle": lambda _: Idle(),
+    "perfect": lambda supplies: Perfect(supplies.truth),
+}
+
+
+@dataclass(frozen=True)
+class Choice:
+    name: str
+    make_own: Callable[[], object] | None = None
+    """For a user's controller."""
+
+    def build(self, supplies: Supplies) -> Controller:
+        return Custom(self.name, self.make_own) if self.make_own else BUILT_IN_CONTROLLERS[self.name](supplies)
+
+
+def choose(given: object, *, copied: bool = False) -> Choice:
+    """A built-in name, `file.py:Class`, a class or an object. With `copied`, each use gets its own object."""
+    if isinstance(given, str):
+        file, _, name = given.strip().rpartition(":")
+        if file:
+            return Choice(given.strip(), FileClass.read(Path(file).expanduser(), name))
+        if name not in BUILT_IN_CONTROLLERS:
+            remedy = "Add its class, as file.py:Class." if name.endswith(".py") else suggest(name, BUILT_IN_CONTROLLERS)
+            raise InputError(f"there is no controller {name!r}. {remedy}")
+        return Choice(name)
+    name = (given if isinstance(given, type) else type(given)).__name__
+    if not callable(getattr(given, "decide", None)):
+        raise InputError(f"{name} is no controller. Give it a method decide(self, observation).")
+    if copied:
+        return Choice(name, Copies.of(given))
+    return Choice(name, given if isinstance(given, type) else lambda: given)

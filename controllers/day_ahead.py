@@ -1,6 +1,8 @@
 """The multistage plan on the day's scenario tree (Orozco et al. 2022, section 3)."""
 
 import time
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -34,16 +36,31 @@ def tree_problem(community: Community, outlook: Outlook, tree: Tree, energy_kwh:
     return state_problem(community, outlook, horizon, np.concatenate(steps), profiles, energy_kwh)
 
 
-class TreePlan:
-    """The solved tree, and the path that the day takes through it."""
+@dataclass(frozen=True)
+class SolvedTree:
+    tree: Tree
+    problem: Problem
+    solution: admm.Iterate
+    convergence: admm.Convergence
+    seconds: float
 
-    def __init__(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
-        started = time.perf_counter()
-        self.tree = Tree(outlook)
-        self.problem = tree_problem(community, outlook, self.tree, energy_kwh)
-        self._solution, self._convergence = admm.solve(self.problem)
-        self._energy_kwh = self.problem.planned_energy_kwh(self._solution.schedule)
-        self._seconds = time.perf_counter() - started
+
+TreeSolver = Callable[[Community, Outlook, Floats], SolvedTree]
+
+
+def solve_tree(community: Community, outlook: Outlook, energy_kwh: Floats) -> SolvedTree:
+    started = time.perf_counter()
+    tree = Tree(outlook)
+    problem = tree_problem(community, outlook, tree, energy_kwh)
+    return SolvedTree(tree, problem, *admm.solve(problem), time.perf_counter() - started)
+
+
+class TreeWalk:
+    """The path that a day takes through a solved tree."""
+
+    def __init__(self, solved: SolvedTree) -> None:
+        self._solved, self.tree, self.problem = solved, solved.tree, solved.problem
+        self._energy_kwh = solved.problem.planned_energy_kwh(solved.solution.schedule)
         self._path = [0]
 
     @property
@@ -64,7 +81,9 @@ class TreePlan:
         """The plan for the present stage, with the prices of the child that is nearest so far."""
         horizon, child = self.problem.horizon, self.tree.nearest_child(self.node, measured)
         slots = horizon.slots(self.node)
-        return self._solution.select(slots, horizon.first_outcome[slots] + self.tree.children(self.node).index(child))
+        return self._solved.solution.select(
+            slots, horizon.first_outcome[slots] + self.tree.children(self.node).index(child)
+        )
 
     def follow(self, measured: Profiles) -> TreeReport | None:
         """Take the nearest branch once its stage is measured to the end. Report when there is news."""
@@ -81,9 +100,7 @@ class TreePlan:
             probability=[branch.probability for branch in branches],
             energy_kwh=[self.problem.energy_kwh.tolist(), *stage_end_kwh.tolist()],
             path=list(self._path),
-            expected_cost=self.problem.cost(self._solution.schedule),
-            iterations=self._convergence.iterations,
-            residual_kw=self._convergence.residual_kw,
-            converged=self._convergence.converged,
-            seconds=self._seconds,
+            expected_cost=self.problem.cost(self._solved.solution.schedule),
+            seconds=self._solved.seconds,
+            **vars(self._solved.convergence),
         )

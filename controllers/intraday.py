@@ -4,41 +4,45 @@ import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
-from lecosim.controllers.day_ahead import TreePlan
+from lecosim.controllers.day_ahead import TreeSolver, TreeWalk, solve_tree
 from lecosim.controllers.problems import battery_notes, state_problem
-from lecosim.controllers.protocol import Decision, Observation
+from lecosim.controllers.protocol import Controller, Decision, Reading
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling import admm
 from lecosim.scheduling.horizon import chain
+from lecosim.scheduling.problem import Problem
 
 
-class Intraday:
+class Intraday(Controller):
     """Solves to the end of the stage, ends on the tree's stored energy, and applies the first step."""
 
     _start: admm.Iterate
 
-    def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
-        self._community, self._outlook = community, outlook
-        self._plan = TreePlan(community, outlook, energy_kwh)
-        # The whole day's, or a quiet night would be solved to a needlessly fine tolerance.
-        self._scale = admm.Scale.of(self._plan.problem)
+    def __init__(self, tree_solver: TreeSolver = solve_tree) -> None:
+        self._solve_tree = tree_solver
 
-    def decide(self, observation: Observation) -> Decision:
-        plan, step, stage = self._plan, observation.step, self._plan.stage
+    def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
+        super().plan(community, outlook, energy_kwh)
+        self._walk = TreeWalk(self._solve_tree(community, outlook, energy_kwh))
+        # The whole day's, or a quiet night would be solved to a needlessly fine tolerance.
+        self._scale = admm.Scale.of(self._walk.problem)
+
+    def decide(self, reading: Reading) -> Decision:
+        walk, step, stage = self._walk, reading.step, self._walk.stage
         if step == stage.start:
-            self._start = plan.stage_solution(observation.measured)
-        planned_kwh = plan.stage_energy_kwh[step - stage.start :]
+            self._start = walk.stage_solution(reading.measured)
+        planned_kwh = walk.stage_energy_kwh[step - stage.start :]
         problem = state_problem(
             self._community,
             self._outlook,
             chain(stage.stop - step, self._outlook.day.step_hours),
             slice(step, stage.stop),
-            self._expected(observation)[: stage.stop - step],
-            observation.energy_kwh,
+            self._expected(reading)[: stage.stop - step],
+            reading.energy_kwh,
             target_kwh=planned_kwh[-1],
             guess=self._start.schedule,
         )
-        solution, convergence = admm.solve(problem, start=self._start, scale=self._scale)
+        solution, convergence = self._solve(problem, step)
         self._start = solution.select(slice(1, None), slice(1, None))
         return Decision(
             battery_kw=solution.schedule.battery_kw[0],
@@ -46,15 +50,18 @@ class Intraday:
             price=solution.price[0],
             planned_energy_kwh=planned_kwh[0],
             convergence=convergence,
-            tree=plan.follow(observation.measured),
-            notes=battery_notes(self._community, self._outlook, plan.problem) if step == 0 else (),
+            tree=walk.follow(reading.measured),
+            notes=battery_notes(self._community, self._outlook, walk.problem) if step == 0 else (),
         )
 
-    def _expected(self, observation: Observation) -> Profiles:
+    def _solve(self, problem: Problem, step: int) -> tuple[admm.Iterate, admm.Convergence]:
+        return admm.solve(problem, start=self._start, scale=self._scale)
+
+    def _expected(self, reading: Reading) -> Profiles:
         """The measurement for now. For later, an updated forecast or else the nearest branch."""
-        plan, step, now = self._plan, observation.step, observation.measured[-1]
+        walk, step, now = self._walk, reading.step, reading.measured[-1]
         if self._outlook.updated_forecasts:
             return self._outlook.updated(step, now)
-        nearest = plan.tree.nearest_child(plan.node, observation.measured)
-        later = plan.tree.profiles(nearest)[step + 1 - plan.stage.start :]
+        nearest = walk.tree.nearest_child(walk.node, reading.measured)
+        later = walk.tree.profiles(nearest)[step + 1 - walk.stage.start :]
         return Profiles(np.vstack([now.load_kw, later.load_kw]), np.vstack([now.pv_kw, later.pv_kw]))

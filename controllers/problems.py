@@ -8,7 +8,7 @@ from lecosim.community.arrays import Floats, Ints
 from lecosim.community.losses import quadratic_shares_kw
 from lecosim.community.members import Community
 from lecosim.scenarios.outlook import Outlook, Profiles
-from lecosim.scheduling.horizon import Horizon
+from lecosim.scheduling.horizon import Horizon, chain
 from lecosim.scheduling.problem import Problem, Schedule
 
 
@@ -43,6 +43,14 @@ def state_problem(
     loss_kw = community.losses.estimate_kw(meter_kw, profiles.load_kw * community.kvar_per_kw)
     quadratic_kw = quadratic_shares_kw(problem.resistance_per_kw, meter_kw).sum(axis=1)
     return replace(problem, base_loss_kw=loss_kw - quadratic_kw)
+
+
+def day_problem(
+    community: Community, outlook: Outlook, profiles: Profiles, energy_kwh: Floats, guess: Schedule | None = None
+) -> Problem:
+    """The whole day, if it were known to bring `profiles`."""
+    horizon = chain(outlook.day.steps, outlook.day.step_hours)
+    return state_problem(community, outlook, horizon, slice(None), profiles, energy_kwh, guess=guess)
 
 
 def battery_notes(community: Community, outlook: Outlook, problem: Problem) -> tuple[str, ...]:

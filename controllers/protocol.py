@@ -1,7 +1,7 @@
 """What a controller is told, and what it answers."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
@@ -10,7 +10,7 @@ from lecosim.scheduling.admm import Convergence
 
 
 @dataclass(frozen=True)
-class Observation:
+class Reading:
     step: int
     """Since local midnight."""
     measured: Profiles
@@ -45,6 +45,8 @@ class Decision:
     curtailed_kw: Floats | None = None
     price: Floats | None = None
     """What each member asks for the energy that it sells to the others."""
+    planned_meter_kw: Floats | None = None
+    """What trades were agreed on, if that was not this step's measurement."""
     planned_energy_kwh: Floats | None = None
     """What the day-ahead plan stores at the step's end."""
     convergence: Convergence = field(default_factory=Convergence)
@@ -53,9 +55,14 @@ class Decision:
     notes: tuple[str, ...] = ()
 
 
-class Controller(Protocol):
+class Controller(ABC):
+    in_community = True
+    """Otherwise the members do not trade, and each settles with the utility."""
+
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
         """Called before each day."""
+        self._community, self._outlook = community, outlook
 
-    def decide(self, observation: Observation) -> Decision:
+    @abstractmethod
+    def decide(self, reading: Reading) -> Decision:
         """Called at each step."""

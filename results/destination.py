@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from lecosim.community.errors import InputError
+from lecosim.community.errors import InputError, RunError
+from lecosim.scenarios.findings import Findings
 
 DEFAULT_FOLDER = Path("runs")
 
@@ -18,6 +20,29 @@ def check_out(out: Path) -> None:
         raise InputError(f"{out} is not an ordinary file. Name a file, such as run.h5.")
     if out.exists() and not os.access(out, os.W_OK):
         raise InputError(f"{out} is read-only. Name another file.")
+
+
+def checked_out(out: str | os.PathLike[str] | None, findings: Findings) -> Path | None:
+    if out is None:
+        return None
+    with findings.at("out"):
+        check_out(path := Path(out).expanduser())
+    return path
+
+
+@contextmanager
+def kept_on_failure(file: Path, what: str) -> Iterator[None]:
+    """Have any failure of the block say where `what` it had recorded are."""
+    kept = f"{what} are in {file}."
+    try:
+        yield
+    except RunError as error:
+        raise RunError(f"{error} {kept}", file) from error.__cause__
+    except OSError as error:
+        raise RunError(f"Cannot write the results ({error}). {kept}", file) from error
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note(kept)
+        raise
 
 
 def claim(out: Path | None, study_name: str, sources: Iterable[Path]) -> Path:

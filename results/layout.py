@@ -29,6 +29,7 @@ COLUMNS = {
     "members/curtailed_kw": Column("kW", MEMBER),
     "members/battery_kw": Column("kW", MEMBER),
     "members/meter_kw": Column("kW", MEMBER),
+    "members/planned_meter_kw": Column("kW", MEMBER),
     "members/meter_kvar": Column("kvar", MEMBER),
     "members/energy_kwh": Column("kWh", MEMBER),
     "members/planned_energy_kwh": Column("kWh", MEMBER),

@@ -1,14 +1,18 @@
 """Turn what the world measured over a day into what is kept of it."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from lecosim.community.members import Community
-from lecosim.controllers.protocol import TreeReport
+from lecosim.controllers.protocol import Controller, TreeReport
 from lecosim.results.layout import Arrays
-from lecosim.results.settlement import settle_metered, utility_price
+from lecosim.results.settlement import settle
 from lecosim.scenarios.days import Day
+from lecosim.scenarios.study import Study
+
+Settlement = Literal["metered", "contracted", "alone"]
 
 
 @dataclass(frozen=True)
@@ -21,17 +25,27 @@ class DayRecord:
     notes: tuple[str, ...]
 
 
-def account(community: Community, day: Day, measured: Arrays) -> Arrays:
+def settlement_of(study: Study, controller: Controller) -> Settlement:
+    return study.spec.tariff.settlement if controller.in_community else "alone"
+
+
+def account(community: Community, day: Day, measured: Arrays, settlement: Settlement) -> Arrays:
     """Add the time, the allocated losses, the bills and the trades."""
-    meter_kw, import_kw = measured["members/meter_kw"], measured["grid/import_kw"]
+    losses, meter_kw, meter_kvar = community.losses, measured["members/meter_kw"], measured["members/meter_kvar"]
     # From the substation's meter, not the branches, so that the bills sum exactly to the utility's.
-    loss_kw = community.losses.allocate_kw(meter_kw, measured["members/meter_kvar"], import_kw - meter_kw.sum(axis=1))
-    utility = utility_price(import_kw, measured["grid/buy_price"], measured["grid/sell_price"])
-    bills = settle_metered(meter_kw + loss_kw, measured["members/price"], utility, day.step_hours)
+    loss_kw = losses.allocate_kw(meter_kw, meter_kvar, measured["grid/import_kw"] - meter_kw.sum(axis=1))
+    draw_kw = meter_kw + loss_kw
+    if settlement == "contracted":
+        planned_kw = measured["members/planned_meter_kw"]
+        offered_kw = planned_kw + losses.allocate_kw(planned_kw, meter_kvar, losses.estimate_kw(planned_kw, meter_kvar))
+    else:
+        offered_kw = draw_kw if settlement == "metered" else np.zeros_like(draw_kw)
+    prices = measured["members/price"], measured["grid/buy_price"], measured["grid/sell_price"]
+    bills = settle(draw_kw, offered_kw, *prices, day.step_hours)
     return {
         **measured,
-        "time": day.starts_s[: len(import_kw)],
-        "grid/cost": import_kw * utility * day.step_hours,
+        "time": day.starts_s[: len(meter_kw)],
+        "grid/cost": bills.utility_cost,
         "members/loss_kw": loss_kw,
         "members/price": bills.price,
         "members/cost": bills.cost,

@@ -58,6 +58,7 @@ def community_totals(arrays: Arrays, hours: float) -> dict[str, float | None]:
         "peak_export_kw": float(export_kw.max(initial=0)),
         "min_vm_pu": _of_known(np.min, arrays["grid/vm_pu"]),
         "max_vm_pu": _of_known(np.max, arrays["grid/vm_pu"]),
+        "voltage_violations": violation_steps(arrays["grid/vm_pu"], arrays["grid/vm_limits_pu"]),
         "max_loading_percent": _of_known(np.max, arrays["grid/loading_percent"]),
     }
 
@@ -74,6 +75,11 @@ def solver_totals(recording: Recording) -> dict[str, Any]:
         "unconverged_trees": sum(not tree["converged"] for tree in trees),
         "tree_seconds": float(sum(tree["seconds"] for tree in trees)),
     }
+
+
+def violation_steps(vm_pu: Floats, limits_pu: Floats) -> int:
+    """The number of steps in which some bus is outside its limits."""
+    return int(((vm_pu < limits_pu[:, 0]) | (vm_pu > limits_pu[:, 1])).any(axis=1).sum())
 
 
 def _percent_left(own_kw: Floats, exchanged_kw: Floats) -> float | None:

@@ -1,5 +1,7 @@
 """Read a results file whole."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,29 +30,37 @@ class Recording:
     """By date: the data sets and attributes of the day's group."""
 
 
-def read_recording(path: Path) -> Recording:
+@contextmanager
+def opened(path: Path, kind: str) -> Iterator[Any]:
+    """A results file of the command `kind`. Whatever the block fails to read of it is an `InputError`."""
+    remedy = f"Give a file that lecosim {kind} has finished with."
     if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Give the results file of a run.")
+        raise InputError(f"{path}: there is no such file. {remedy}")
     try:
         with h5py.File(path, "r") as file:
-            _check_format(path, file.attrs)
-            arrays = {name: _read(file[name]) for name in (*COLUMNS, *DESCRIPTION)}
-            trees = {
-                date: {**group.attrs, **{name: _read(dataset) for name, dataset in group.items()}}
-                for date, group in file["tree"].items()
-            }
-            return Recording(dict(file.attrs), _whole_steps(arrays), trees)
-    except (OSError, KeyError) as error:
-        raise InputError(
-            f"{path} is damaged, in use or not HDF5 ({error}). Give the results file of a run that has ended."
-        ) from None
+            if (found := file.attrs.get("format_version", 0)) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {found}, and this lecosim reads up to {FORMAT_VERSION}. Upgrade it."
+                )
+            if not found or file.attrs.get("kind") != kind:
+                raise InputError(f"{path} was not written by lecosim {kind}. {remedy}")
+            yield file
+    except (OSError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged, in use or not HDF5 ({error}). {remedy}") from None
 
 
-def _check_format(path: Path, attributes: Any) -> None:
-    if "format_version" not in attributes or attributes.get("kind") != KIND:
-        raise InputError(f"{path} was not written by lecosim run. Give the results file of a run.")
-    if (found := attributes["format_version"]) > FORMAT_VERSION:
-        raise InputError(f"{path} has format {found}, and this lecosim reads up to {FORMAT_VERSION}. Upgrade it.")
+def read_datasets(group: Any) -> Arrays:
+    """All the data sets under a group, by path."""
+    names: list[str] = []
+    group.visit(names.append)
+    return {name: _read(group[name]) for name in names if isinstance(group[name], h5py.Dataset)}
+
+
+def read_recording(path: Path) -> Recording:
+    with opened(path, KIND) as file:
+        arrays = {name: _read(file[name]) for name in (*COLUMNS, *DESCRIPTION)}
+        trees = {date: {**group.attrs, **read_datasets(group)} for date, group in file["tree"].items()}
+        return Recording(dict(file.attrs), _whole_steps(arrays), trees)
 
 
 def _read(dataset: Any) -> Any:

@@ -116,7 +116,7 @@ class Result:
         """What `lecosim run --json` prints."""
         attributes = self._attributes
         return {
-            **{key: str(attributes[key]) for key in ("name", "controller", "currency", "timezone")},
+            **{key: str(attributes[key]) for key in ("name", "controller", "settlement", "currency", "timezone")},
             "seed": int(attributes["seed"]),
             "start": str(self._time[0].date()) if len(self._time) else None,
             "days": len(set(self._time.date)),

@@ -1,4 +1,4 @@
-"""Bills from the AC result: the `metered` settlement of Orozco et al. (2019), section II."""
+"""Bills and trades."""
 
 from dataclasses import dataclass
 
@@ -24,39 +24,43 @@ class Bills:
     price: Floats
     """What each member asks as a seller."""
     cost: Floats
-    trades: Trades
+    utility_cost: Floats
+    """By step: what the members pay the utility in all."""
+    sold_kw: Floats
+    buyer_share: Floats
+
+    @property
+    def trades(self) -> Trades:
+        by_step = []
+        for step in range(len(self.sold_kw)):
+            power_kw = np.outer(self.sold_kw[step], self.buyer_share[step])
+            sellers, buyers = np.nonzero(power_kw > SMALLEST_TRADE_KW)
+            by_step.append((np.full(len(sellers), step), sellers, buyers, power_kw[sellers, buyers]))
+        return Trades(*(np.concatenate(column) for column in zip(*by_step, strict=True)))
 
 
-def utility_price(import_kw: Floats, buy_price: Floats, sell_price: Floats) -> Floats:
-    return np.where(import_kw > 0, buy_price, sell_price)
-
-
-def settle_metered(draw_kw: Floats, asked_price: Floats, utility: Floats, hours: float) -> Bills:
+def settle(
+    draw_kw: Floats, offered_kw: Floats, asked_price: Floats, buy_price: Floats, sell_price: Floats, hours: float
+) -> Bills:
     """Settle `draw_kw`, the meters with their shares of the losses, which sum to the substation's power.
 
-    Consumers share the import in proportion, or producers the export, at the `utility` price of the step.
-    The rest passes from every producer to every consumer in proportion, at the producer's price.
-    A member that asks no price (NaN) takes the utility's.
+    As much as `offered_kw` allows passes from every producer to every consumer in proportion, at the
+    producer's price. Each member settles the rest of its draw with the utility. So offering the draw itself
+    is the `metered` settlement, offering the plan is `contracted`, and offering nothing is acting alone.
+    A member that asks no price (NaN) gets the buy price if the offers lack energy, and else the sell price.
     """
-    price = np.where(np.isnan(asked_price), utility[:, None], asked_price)
-    taken_kw, given_kw = np.maximum(draw_kw, 0), np.maximum(-draw_kw, 0)
+    utility_price = np.where(offered_kw.sum(axis=1) > 0, buy_price, sell_price)
+    price = np.where(np.isnan(asked_price), utility_price[:, None], asked_price)
+    taken_kw, given_kw = np.maximum(offered_kw, 0), np.maximum(-offered_kw, 0)
     internal_kw = np.minimum(taken_kw.sum(axis=1), given_kw.sum(axis=1))[:, None]
     buyer_share, sold_kw = _shares(taken_kw), _shares(given_kw) * internal_kw
-    with_utility_kw = draw_kw - buyer_share * internal_kw + sold_kw
+    rest_kw = draw_kw - buyer_share * internal_kw + sold_kw
+    to_utility = rest_kw * np.where(rest_kw > 0, buy_price[:, None], sell_price[:, None])
     earned = sold_kw * price
-    cost = with_utility_kw * utility[:, None] + buyer_share * earned.sum(axis=1, keepdims=True) - earned
-    return Bills(price, cost * hours, _pair(sold_kw, buyer_share))
+    cost = to_utility + buyer_share * earned.sum(axis=1, keepdims=True) - earned
+    return Bills(price, cost * hours, to_utility.sum(axis=1) * hours, sold_kw, buyer_share)
 
 
 def _shares(power_kw: Floats) -> Floats:
     total_kw = power_kw.sum(axis=1, keepdims=True)
     return np.asarray(np.divide(power_kw, total_kw, out=np.zeros_like(power_kw), where=total_kw > 0))
-
-
-def _pair(sold_kw: Floats, buyer_share: Floats) -> Trades:
-    by_step = []
-    for step in range(len(sold_kw)):
-        power_kw = np.outer(sold_kw[step], buyer_share[step])
-        sellers, buyers = np.nonzero(power_kw > SMALLEST_TRADE_KW)
-        by_step.append((np.full(len(sellers), step), sellers, buyers, power_kw[sellers, buyers]))
-    return Trades(*(np.concatenate(column) for column in zip(*by_step, strict=True)))

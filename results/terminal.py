@@ -1,5 +1,6 @@
 """A run's summary for a person. Every cell is `Text`, so that no name is ever read as markup."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
@@ -19,7 +20,7 @@ MEMBER_COLUMNS = {
 
 def describe(summary: Summary) -> Group:
     heading = (
-        f"{summary['name']}: {_count(len(summary['members']), 'member')}, {_count(summary['days'], 'day')} "
+        f"{summary['name']}: {count(len(summary['members']), 'member')}, {count(summary['days'], 'day')} "
         f"from {summary['start']}, controller {summary['controller']}, seed {summary['seed']}"
     )
     figures = Table.grid(padding=(0, 2))
@@ -27,19 +28,18 @@ def describe(summary: Summary) -> Group:
     figures.add_column(overflow="fold")
     for label, text in (*_energy_lines(summary), *_grid_lines(summary), *_solver_lines(summary)):
         figures.add_row(Text(label), Text(text))
-    notes = [Text(f"Note: {note}", "yellow") for note in summary["notes"]]
-    return Group(Text(heading, "bold"), Text(), figures, _members(summary), *notes)
+    return Group(Text(heading, "bold"), Text(), figures, _members(summary), *note_lines(summary))
 
 
 def _energy_lines(summary: Summary) -> list[tuple[str, str]]:
     currency, kwh = (
         summary["currency"],
-        {key: _number(summary[key], 1) for key in summary if key.endswith("_kwh")},
+        {key: number(summary[key], 1) for key in summary if key.endswith("_kwh")},
     )
     paid = "paid to" if summary["cost"] >= 0 else "(negative: earned) from"
-    lines = [("Cost", f"{_number(summary['cost'], 2)} {currency} {paid} the utility")]
+    lines = [("Cost", f"{number(summary['cost'], 2)} {currency} {paid} the utility")]
     if summary["usage_cost"]:
-        lines.append(("Battery usage", f"{_number(summary['usage_cost'], 2)} {currency}, not part of any bill"))
+        lines.append(("Battery usage", f"{number(summary['usage_cost'], 2)} {currency}, not part of any bill"))
     curtailed = f" ({kwh['curtailed_kwh']} more curtailed)" if summary["curtailed_kwh"] >= 0.05 else ""
     lines.append(("Energy", f"load {kwh['load_kwh']} kWh, PV {kwh['pv_kwh']} kWh{curtailed}"))
     lines.append(
@@ -67,12 +67,13 @@ def _energy_lines(summary: Summary) -> list[tuple[str, str]]:
 def _grid_lines(summary: Summary) -> list[tuple[str, str]]:
     ac_kwh, planned_kwh = summary["loss_kwh"], summary["planned_loss_kwh"]
     error = f" ({100 * (planned_kwh / ac_kwh - 1):+z.2f} %)" if ac_kwh >= 0.001 else ""
+    outside = f": OUTSIDE THE LIMITS in {count(steps, 'step')}" if (steps := summary["voltage_violations"]) else ""
     lines = [
-        ("Losses", f"{_number(ac_kwh, 3)} kWh under AC, {_number(planned_kwh, 3)} kWh planned{error}"),
-        ("Voltage", f"{summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu"),
+        ("Losses", f"{number(ac_kwh, 3)} kWh under AC, {number(planned_kwh, 3)} kWh planned{error}"),
+        ("Voltage", f"{summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu{outside}"),
         (
             "Peak",
-            f"import {_number(summary['peak_import_kw'], 1)} kW, export {_number(summary['peak_export_kw'], 1)} kW",
+            f"import {number(summary['peak_import_kw'], 1)} kW, export {number(summary['peak_export_kw'], 1)} kW",
         ),
     ]
     if (loading := summary["max_loading_percent"]) is not None:
@@ -97,27 +98,36 @@ def _solver_lines(summary: Summary) -> list[tuple[str, str]]:
 
 def _health(failed: int, total: int, noun: str) -> str:
     return (
-        f"{failed} of {_count(total, noun)} DID NOT CONVERGE"
-        if failed
-        else f"{total} of {_count(total, noun)} converged"
+        f"{failed} of {count(total, noun)} DID NOT CONVERGE" if failed else f"{total} of {count(total, noun)} converged"
     )
 
 
 def _members(summary: Summary) -> Table:
+    titles = ["Member", f"Bill\n{summary['currency']}", *(f"{title}\nkWh" for title in MEMBER_COLUMNS.values())]
+    rows = [
+        [name, *(number(totals[key], 2 if key in ("cost", "loss_kwh") else 1) for key in ("cost", *MEMBER_COLUMNS))]
+        for name, totals in summary["members"].items()
+    ]
+    return text_table(titles, rows)
+
+
+def text_table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    """Names in the first column and figures in the rest. A narrow terminal folds them, and cuts none."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    table.add_column("Member", overflow="fold")
-    table.add_column(Text(f"Bill\n{summary['currency']}"), justify="right", no_wrap=True)
-    for title in MEMBER_COLUMNS.values():
-        table.add_column(f"{title}\nkWh", justify="right", no_wrap=True)
-    for name, totals in summary["members"].items():
-        energies = (_number(totals[key], 2 if key == "loss_kwh" else 1) for key in MEMBER_COLUMNS)
-        table.add_row(*map(Text, (name, _number(totals["cost"], 2), *energies)))
+    for column, title in enumerate(titles):
+        table.add_column(Text(title), justify="right" if column else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*map(Text, row))
     return table
 
 
-def _number(value: float, decimals: int) -> str:
+def note_lines(summary: Summary) -> list[Text]:
+    return [Text(f"Note: {note}", "yellow") for note in summary["notes"]]
+
+
+def number(value: float, decimals: int) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+def count(amount: int, noun: str) -> str:
+    return f"{amount} {noun}{'s' * (amount != 1)}"

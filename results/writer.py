@@ -11,20 +11,44 @@ import h5py
 import numpy as np
 
 from lecosim.results.layout import COLUMNS, FORMAT_VERSION, KIND, TREE_UNITS
-from lecosim.results.ledger import DayRecord
+from lecosim.results.ledger import DayRecord, Settlement
 from lecosim.scenarios.study import Study
 
 LIBRARIES = ("lecosim", "h5py", "mosaik", "numba", "numpy", "pandapower", "scikit-learn", "scipy")
 CHUNK_VALUES = 2048
 
 
+def study_attributes(study: Study, kind: str) -> dict[str, object]:
+    """The root attributes of every kind of results file."""
+    spec = study.spec
+    versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": kind,
+        "complete": False,
+        **{key: getattr(spec, key) for key in ("name", "seed", "step_minutes", "timezone")},
+        "currency": spec.tariff.currency,
+        "settlement": spec.tariff.settlement,
+        "truth": spec.uncertainty.truth,
+        "study": spec.model_dump_json(exclude_none=True),
+        "versions": json.dumps(versions),
+    }
+
+
+def put(group: Any, name: str, data: Any, unit: str) -> None:
+    """Write a whole data set, with its unit."""
+    if unit == "text":
+        data = np.array(data, h5py.string_dtype())
+    group.create_dataset(name, data=data).attrs["unit"] = unit
+
+
 class Writer:
     """A context manager. The file says that it is complete only after `finish`."""
 
-    def __init__(self, path: Path, study: Study, controller: str) -> None:
+    def __init__(self, path: Path, study: Study, controller: str, settlement: Settlement) -> None:
         # Every day is flushed anyway, so a chunk cache would only grow with the run.
         self._file = h5py.File(path, "w", rdcc_nbytes=0)
-        self._write_attributes(study, controller)
+        self._file.attrs.update(study_attributes(study, KIND), controller=controller, settlement=settlement)
         self._write_description(study)
         for name, column in COLUMNS.items():
             width = (len(self._file[column.across]),) if column.across else ()
@@ -48,7 +72,7 @@ class Writer:
             group = self._file["tree"].create_group(str(record.day.date))
             for name, value in vars(record.tree).items():
                 if name in TREE_UNITS:
-                    group.create_dataset(name, data=value).attrs["unit"] = TREE_UNITS[name]
+                    put(group, name, value, TREE_UNITS[name])
                 else:
                     group.attrs[name] = value
         self._add_notes(record.notes)
@@ -57,36 +81,16 @@ class Writer:
     def finish(self) -> None:
         self._file.attrs["complete"] = True
 
-    def _write_attributes(self, study: Study, controller: str) -> None:
-        spec = study.spec
-        versions = {"python": platform.python_version(), **{name: version(name) for name in LIBRARIES}}
-        self._file.attrs.update(
-            format_version=FORMAT_VERSION,
-            kind=KIND,
-            complete=False,
-            controller=controller,
-            name=spec.name,
-            seed=spec.seed,
-            step_minutes=spec.step_minutes,
-            timezone=spec.timezone,
-            currency=spec.tariff.currency,
-            study=spec.model_dump_json(exclude_none=True),
-            versions=json.dumps(versions),
-        )
-
     def _write_description(self, study: Study) -> None:
-        members, text = study.community.members, h5py.string_dtype()
-        for name, data, dtype, unit in (
-            ("network", study.network.to_json(), text, "pandapower JSON"),
-            ("members/name", [member.name for member in members], text, "text"),
-            ("members/bus", [member.bus for member in members], np.int64, "pandapower index"),
-            ("members/initial_kwh", study.community.initial_kwh, np.float64, "kWh"),
-            ("grid/bus", study.network.buses, np.int64, "pandapower index"),
-            ("grid/vm_limits_pu", study.network.voltage_limits_pu, np.float64, "pu"),
-            ("grid/branch", np.array(study.network.branches, object), text, "text"),
-        ):
-            self._file.create_dataset(name, data=data, dtype=dtype).attrs["unit"] = unit
-        self._file.create_group("tree")
+        file, members, network = self._file, study.community.members, study.network
+        put(file, "network", network.to_json(), "pandapower JSON")
+        put(file, "members/name", [member.name for member in members], "text")
+        put(file, "members/bus", [member.bus for member in members], "pandapower index")
+        put(file, "members/initial_kwh", study.community.initial_kwh, "kWh")
+        put(file, "grid/bus", network.buses, "pandapower index")
+        put(file, "grid/vm_limits_pu", network.voltage_limits_pu, "pu")
+        put(file, "grid/branch", network.branches, "text")
+        file.create_group("tree")
 
     def _add_growing(self, name: str, unit: str, dtype: Any, width: tuple[int, ...]) -> None:
         # A network may have no branches, but a chunk may not be empty.

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from sklearn.cluster import KMeans
+from sklearn.metrics import silhouette_score
 
 from lecosim.community.arrays import Floats, Ints
 from lecosim.scenarios.outlook import Outlook, Profiles
@@ -11,6 +12,8 @@ from lecosim.scenarios.outlook import Outlook, Profiles
 FLOOR_SHARE = 0.25
 """Of a member's mean load plus PV. Equation 10 divides by the forecast net power, which crosses zero."""
 RESTARTS = 4
+MOST_BRANCHES_SCORED = 9
+SILHOUETTE_TIE = 0.01
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,8 @@ class Tree:
 
     def __init__(self, outlook: Outlook) -> None:
         self._outlook = outlook
-        forecast = outlook.forecast
-        floor_kw = FLOOR_SHARE * (forecast.load_kw + forecast.pv_kw).mean(axis=0)
-        self._scale_kw = np.maximum(np.abs(forecast.net_kw), np.where(floor_kw > 0, floor_kw, 1.0))
+        self.most_children = _best_count(outlook) if outlook.branches == "auto" else outlook.branches
+        self._scale_kw = _scale_kw(outlook)
         self._features = outlook.scenarios.net_kw / self._scale_kw
         self.branches = [Branch(parent=-1, stage=-1, probability=1.0, scenario=-1)]
         count = len(self._features)
@@ -40,7 +42,7 @@ class Tree:
             parents, clusters = clusters, {}
             for parent, scenarios in parents.items():
                 points = self._features[scenarios, steps].reshape(len(scenarios), -1)
-                for rows in _cluster(points, int(outlook.branches), outlook.seed):
+                for rows in _cluster(points, self.most_children, outlook.seed):
                     off_centre = ((points[rows] - points[rows].mean(axis=0)) ** 2).sum(axis=1)
                     # Two scenarios are equally near their centre; rounding must not choose between them.
                     central = rows[np.argmax(off_centre <= off_centre.min() * (1 + 1e-9))]
@@ -68,6 +70,44 @@ class Tree:
         scenarios = [self.branches[child].scenario for child in children]
         apart = self._features[scenarios, seen] - measured[seen].net_kw / self._scale_kw[seen]
         return children[int((apart**2).sum(axis=(1, 2)).argmin())]
+
+
+@dataclass(frozen=True)
+class ClusterScore:
+    branches: int
+    sse: float
+    """The mean squared distance of a scenario from its cluster's centre."""
+    silhouette: float
+
+
+def cluster_scores(outlook: Outlook) -> list[ClusterScore]:
+    """How well each number of branches divides the first stage (Orozco et al. 2022, table 1)."""
+    features = (outlook.scenarios.net_kw / _scale_kw(outlook))[:, outlook.stages[0]]
+    points, scores = features.reshape(len(features), -1), []
+    for count in range(2, min(MOST_BRANCHES_SCORED, len(points) - 1) + 1):
+        clusters, labels = _cluster(points, count, outlook.seed), np.empty(len(points), int)
+        if len(clusters) < count:
+            break
+        for label, rows in enumerate(clusters):
+            labels[rows] = label
+        sse = sum(((points[rows] - points[rows].mean(axis=0)) ** 2).sum() for rows in clusters) / len(points)
+        scores.append(ClusterScore(count, float(sse), float(silhouette_score(points, labels))))
+    return scores
+
+
+def _best_count(outlook: Outlook) -> int:
+    """The highest silhouette, and among near ties the lowest SSE, of the counts that leave each leaf a scenario."""
+    scenarios, stages = len(outlook.scenarios.load_kw), len(outlook.stages)
+    scores = [score for score in cluster_scores(outlook) if score.branches**stages <= max(scenarios, 2**stages)]
+    highest = max((score.silhouette for score in scores), default=0)
+    tied = [score for score in scores if score.silhouette >= highest - SILHOUETTE_TIE]
+    return min(tied, key=lambda score: score.sse).branches if tied else 2
+
+
+def _scale_kw(outlook: Outlook) -> Floats:
+    forecast = outlook.forecast
+    floor_kw = FLOOR_SHARE * (forecast.load_kw + forecast.pv_kw).mean(axis=0)
+    return np.asarray(np.maximum(np.abs(forecast.net_kw), np.where(floor_kw > 0, floor_kw, 1.0)))
 
 
 def _cluster(points: Floats, most: int, seed: int) -> list[Ints]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from lecosim.community.members import Community
 from lecosim.controllers.protocol import TreeReport
-from lecosim.results.ledger import DayRecord, account
+from lecosim.results.ledger import DayRecord, Settlement, account
 from lecosim.scenarios.days import Day
 from lecosim.simulators.base import StepSimulator, Values
 from lecosim.simulators.sites import SiteSimulator
 
 GROUPS = {
-    "members": ("load_kw", "price", "planned_energy_kwh", *SiteSimulator.member_outputs),
+    "members": ("load_kw", "price", "planned_meter_kw", "planned_energy_kwh", *SiteSimulator.member_outputs),
     "grid": (
         "buy_price",
         "sell_price",
@@ -34,11 +34,12 @@ class RecorderSimulator(StepSimulator):
         self,
         days: Sequence[Day],
         community: Community,
+        settlement: Settlement,
         keep: Callable[[DayRecord], None],
         on_step: Callable[[], None],
     ) -> None:
         super().__init__(days)
-        self._community, self._keep, self._on_step = community, keep, on_step
+        self._community, self._settlement, self._keep, self._on_step = community, settlement, keep, on_step
         self._day = days[0]
         self._steps: list[Values] = []
 
@@ -64,5 +65,5 @@ class RecorderSimulator(StepSimulator):
         }
         trees = [TreeReport(**step["tree"]) for step in steps if step["tree"]]
         notes = tuple(note for step in steps for note in step["notes"])
-        arrays = account(self._community, self._day, measured)
+        arrays = account(self._community, self._day, measured, self._settlement)
         self._keep(DayRecord(self._day, arrays, trees[-1] if trees else None, notes))

@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from lecosim.community.errors import RunError
 from lecosim.controllers.protocol import Controller
-from lecosim.results.ledger import DayRecord
+from lecosim.results.ledger import DayRecord, settlement_of
 from lecosim.scenarios.study import Study
 from lecosim.simulators.base import StepSimulator
 from lecosim.simulators.ems import EmsSimulator
@@ -47,7 +47,7 @@ def simulate(
         EmsSimulator: (study.days, study.community, study.outlook, controller),
         SiteSimulator: (study.days, study.community),
         FeederSimulator: (study.days, study.community, study.network),
-        RecorderSimulator: (study.days, study.community, keep, after_step),
+        RecorderSimulator: (study.days, study.community, settlement_of(study, controller), keep, after_step),
     }
 
     def run_world() -> None:

@@ -172,3 +172,11 @@ def random_problem(seed, tree=False, size=1.0, money=1.0):
         resistance_per_kw=resistance * rng.choice([0, 1, 10]) / size,
         base_loss_kw=np.full(len(steps), size * rng.choice([0, 0.3])),
     )
+
+
+def one_member(horizon, battery, net_kw, buy_price, sell_price):
+    net_kw = np.array(net_kw, float)[:, None]
+    ends_kwh = np.array([battery.initial_kwh]), np.array([battery.final_kwh])
+    prices = np.array(buy_price, float), np.array(sell_price, float)
+    profiles = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
+    return Problem(horizon, (battery,), *ends_kwh, *profiles, *prices, np.zeros((1, 1)), np.zeros(len(net_kw)))

@@ -4,6 +4,7 @@ import json
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -15,6 +16,7 @@ RUN_FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 Study = Annotated[str, typer.Argument(metavar="STUDY", help="A TOML file, or case-a, case-b or case-c.")]
 Days = Annotated[int | None, typer.Option(metavar="N", help="In place of the study's.")]
 Seed = Annotated[int | None, typer.Option(metavar="S", help="In place of the study's.")]
+Out = Annotated[Path | None, typer.Option(metavar="F.h5", help="By default a new file under runs/.")]
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Replace a key of the study. Repeatable.")
 ]

@@ -1,17 +1,16 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Days, Seed, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Days, Out, Seed, Settings, Study, guarded, show
 
 
 def run(
     study: Study,
-    controller: Annotated[str, typer.Option(metavar="NAME", help="intraday, or idle batteries.")] = "intraday",
+    controller: Annotated[str, typer.Option(metavar="NAME", help="A built-in one, or file.py:Class.")] = "intraday",
     days: Days = None,
     seed: Seed = None,
-    out: Annotated[Path | None, typer.Option(metavar="F.h5", help="By default a new file under runs/.")] = None,
+    out: Out = None,
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from pathlib import Path
 
-from lecosim.community.errors import RunError
-from lecosim.controllers.choice import choose_controller
+from lecosim.controllers.choice import Supplies, choose
 from lecosim.progress import progress_bar
 from lecosim.results import destination
+from lecosim.results.ledger import settlement_of
 from lecosim.results.result import Result
 from lecosim.results.writer import Writer
 from lecosim.scenarios.document import read_settings
@@ -19,7 +18,7 @@ from lecosim.simulators.world import simulate
 def run(
     study: str | PathLike[str],
     *,
-    controller: str = "intraday",
+    controller: object = "intraday",
     days: int | None = None,
     seed: int | None = None,
     out: str | PathLike[str] | None = None,
@@ -30,7 +29,7 @@ def run(
 
     Args:
         study: A TOML file, or a built-in name such as "case-a".
-        controller: "intraday", or "idle" to leave the batteries alone.
+        controller: A built-in name, "file.py:Class", or a class or object with a method `decide`.
         days: In place of the study's.
         seed: In place of the study's.
         out: The results file, which replaces an existing one only once the run has succeeded.
@@ -42,29 +41,19 @@ def run(
         InputError: With every problem of the input, before anything is written.
         RunError: If the run fails. Its `file` holds the steps until then.
     """
-    findings, out_path = Findings(), None if out is None else Path(out).expanduser()
+    findings = Findings()
+    out_path = destination.checked_out(out, findings)
     with findings.at("controller"):
-        chosen = choose_controller(controller)
-    with findings.at("out"):
-        if out_path:
-            destination.check_out(out_path)
+        choice = choose(controller)
     loaded = load_study(study, read_settings(set, findings, days=days, seed=seed), findings)
+    chosen = choice.build(Supplies(loaded.spec.ems.rules_hour, loaded.truth))
 
     file = destination.claim(out_path, str(loaded.spec.name), loaded.sources)
-    kept = f"The steps until then are in {file}."
-    try:
+    with destination.kept_on_failure(file, "The steps until then"):
         with (
-            Writer(file, loaded, controller) as writer,
+            Writer(file, loaded, choice.name, settlement_of(loaded, chosen)) as writer,
             progress_bar(loaded.steps, "steps", progress) as count,
         ):
             simulate(loaded, chosen, writer.append, count)
             writer.finish()
-        file = destination.publish(file, out_path)
-    except RunError as error:
-        raise RunError(f"{error} {kept}", file) from error.__cause__
-    except OSError as error:
-        raise RunError(f"Cannot write the results ({error}). {kept}", file) from error
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note(kept)
-        raise
-    return Result(file)
+        return Result(destination.publish(file, out_path))

@@ -5,14 +5,14 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lecosim
-from lecosim.controllers.day_ahead import TreePlan
+from lecosim.controllers.day_ahead import solve_tree
 from lecosim.scenarios.loading import load_study
 from support import homes_study, measured_study, meter_table, needs_homes, read_file, small_study, write_study
 
 
 def test_the_tree_problem_weighs_each_branch_by_its_probability(tmp_path):
     study = load_study(write_study(tmp_path, small_study()))
-    plan = TreePlan(study.community, study.outlook(study.days[0]), study.community.initial_kwh)
+    plan = solve_tree(study.community, study.outlook(study.days[0]), study.community.initial_kwh)
     branches = list(enumerate(plan.tree.branches))[1:]
     expected_kw = sum(branch.probability * plan.tree.profiles(index).load_kw.sum(axis=0) for index, branch in branches)
     assert_allclose(plan.problem.horizon.outcome_probability @ plan.problem.load_kw, expected_kw)
@@ -29,10 +29,17 @@ def test_each_stage_ends_on_the_energy_of_the_branch_taken(tmp_path, updated_for
     assert result.ems.converged.all()
 
 
-@pytest.mark.parametrize("first_changed", [0, 7, 8, 13, 24])
-def test_changing_the_future_changes_no_earlier_decision(tmp_path, first_changed):
+@pytest.mark.parametrize(
+    ("controller", "first_changed"),
+    [*(("intraday", step) for step in (0, 7, 8, 24)), ("lookahead", 13), ("multistage", 7), ("forecast", 23)],
+)
+def test_changing_the_future_changes_no_earlier_decision(tmp_path, controller, first_changed):
     def decisions(table):
-        result = lecosim.run(measured_study(tmp_path, table, days=2), out=tmp_path / "run.h5")
+        result = lecosim.run(
+            measured_study(tmp_path, table, days=2 + (controller == "forecast")),
+            controller=controller,
+            out=tmp_path / "run.h5",
+        )
         return result.member_steps[["battery_kw", "price"]].to_numpy()
 
     table = meter_table()

@@ -2,7 +2,22 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lecosim.results.settlement import settle_metered
+from lecosim.results.settlement import settle
+
+
+def settle_metered(draw_kw, asked_price, utility_price, hours):
+    """The price of the other direction must play no part."""
+    importing = draw_kw.sum(axis=1) > 0
+    buy_price, sell_price = np.where(importing, utility_price, 7), np.where(importing, -7, utility_price)
+    return settle(draw_kw, draw_kw, asked_price, buy_price, sell_price, hours)
+
+
+def test_contracted_trades_stand_and_each_settles_its_own_deviation():
+    """2 kW were agreed at 0.2. The buyer then needs 1 kW and sells the rest; the seller has 1.5 kW and buys it."""
+    prices = np.full((1, 2), 0.2), np.array([0.3]), np.array([0.1])
+    bills = settle(np.array([[1, -1.5]]), np.array([[2.0, -2]]), *prices, 1.0)
+    assert_allclose(bills.cost, [[0.4 - 0.1, -0.4 + 0.15]])
+    assert_allclose(bills.utility_cost, [0.05])
 
 
 def test_an_importing_hour_by_hand():

@@ -119,7 +119,7 @@ def test_days_of_a_clock_change(tmp_path, start, steps):
 
 def test_sites_have_the_last_word(tmp_path):
     class Greedy(Idle):
-        def decide(self, observation):
+        def decide(self, reading):
             return Decision(battery_kw=np.full(3, 1e3), curtailed_kw=np.full(3, 1e3))
 
     records = []

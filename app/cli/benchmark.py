@@ -1,0 +1,49 @@
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, Out, Seed, Settings, Study, guarded, show
+from lecosim.community.errors import RunError
+
+
+def benchmark(
+    study: Study,
+    scenarios: Annotated[int, typer.Option(metavar="N", help="How many unseen days.")] = 20,
+    controllers: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Names or file.py:Class. By default the paper's six and lookahead."),
+    ] = None,
+    workers: Annotated[int | None, typer.Option(metavar="N", help="Local processes. By default one a core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Of a Dask cluster to run on.")] = None,
+    seed: Seed = None,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Compare controllers on the same unseen days."""
+    failure = None
+    with guarded():
+        from lecosim.jobs import benchmark as job
+        from lecosim.results.benchmark import Benchmark
+        from lecosim.results.benchmark_terminal import describe
+
+        try:
+            result = job.benchmark(
+                study,
+                scenarios=scenarios,
+                controllers=controllers or job.DEFAULT_CONTROLLERS,
+                workers=workers,
+                scheduler=scheduler,
+                seed=seed,
+                out=out,
+                set=settings or (),
+            )
+        except RunError as error:
+            if not error.file or isinstance(error.__cause__, OSError):
+                raise
+            result, failure = Benchmark(error.file), error
+        summary = result.summary()
+    show(summary, describe, as_json)
+    if failure:
+        with guarded():
+            raise failure

@@ -1,0 +1,124 @@
+"""Compare controllers on the same unseen days."""
+
+import uuid
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from lecosim.community.errors import InputError, RunError
+from lecosim.controllers.choice import Choice, choose
+from lecosim.progress import progress_bar
+from lecosim.results import destination
+from lecosim.results.benchmark import BOUND, Benchmark
+from lecosim.results.comparison import Outcomes, write_comparison
+from lecosim.scenarios.document import read_settings
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.loading import load_study
+from lecosim.scenarios.spec import MAX_DAYS
+from lecosim.scenarios.study import Study
+from lecosim.simulators import workers as pools
+from lecosim.simulators.trials import Trial, unseen_days
+
+DEFAULT_CONTROLLERS = "intraday,lookahead,multistage,forecast,alone,rules,perfect"
+
+
+def benchmark(
+    study: str | PathLike[str],
+    *,
+    scenarios: int = 20,
+    controllers: str | Iterable[object] | Mapping[str, object] = DEFAULT_CONTROLLERS,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    seed: int | None = None,
+    out: str | PathLike[str] | None = None,
+    set: Mapping[str, object] | Iterable[str] = (),
+    progress: bool = True,
+) -> Benchmark:
+    """Run every controller on the same unseen days, save the scores as HDF5 and CSV, and return their tables.
+
+    Args:
+        scenarios: How many days: draws around the forecast, or with measured data the real days from `start`.
+        controllers: Built-in names, "file.py:Class", classes or objects; a mapping also names them.
+            `perfect` is always added.
+        workers: Local processes, by default one a core. With 1, days run in this process.
+        scheduler: The address of a Dask scheduler, in place of local processes.
+
+    The other arguments are those of `run`.
+
+    Raises:
+        InputError: With every problem of the input, before anything is written.
+        RunError: If a controller fails. `Benchmark(error.file)` then holds the others' results.
+    """
+    findings = Findings()
+    out_path, choices = destination.checked_out(out, findings), _choices(controllers, findings)
+    _check_counts(scenarios, workers, scheduler, findings)
+    loaded = _load(study, read_settings(set, findings, seed=seed), scenarios, findings)
+    days, benchmark_id = unseen_days(loaded, scenarios), uuid.uuid4().hex
+    trials = [Trial(day, choices, benchmark_id) for day in days]
+    tasks: list[pools.Task] = [*trials, trials[0].assess_tree]
+    results: dict[int, Any] = {}
+
+    with ExitStack() as stack:
+        with findings.at("scheduler"):
+            client = stack.enter_context(pools.connect(scheduler)) if scheduler else None
+        findings.raise_problems()
+        file = destination.claim(out_path, f"{loaded.spec.name}-benchmark", loaded.sources)
+        count = stack.enter_context(progress_bar(len(tasks), "tasks", progress))
+        with destination.kept_on_failure(file, "The finished days"):
+            try:
+                for place, result in (
+                    pools.run_on_cluster(tasks, client) if client else pools.run_locally(tasks, workers)
+                ):
+                    results[place] = result
+                    count()
+            finally:
+                outcomes: list[Outcomes] = [results.get(place, {}) for place in range(len(days))]
+                write_comparison(
+                    file, loaded, days, [choice.name for choice in choices], outcomes, results.get(len(days), {})
+                )
+
+    with destination.kept_on_failure(file, "The other results"):
+        failures = Benchmark(file).failures
+        saved = Benchmark(file if failures else destination.publish(file, out_path))
+        saved.write_csv()
+        if failures:
+            raise RunError(" ".join(f"{name}: {text}" for name, text in failures.items()))
+    return saved
+
+
+def _choices(given: Any, findings: Findings) -> tuple[Choice, ...]:
+    if isinstance(given, str):
+        given = [name for name in given.split(",") if name.strip()]
+    elif not isinstance(given, Iterable):
+        given = [given]
+    choices: dict[str, Choice] = {}
+    for label, controller in given.items() if isinstance(given, Mapping) else ((None, entry) for entry in given):
+        with findings.at("controllers"):
+            choice = choose(controller, copied=True)
+            choice = replace(choice, name=str(label)) if label and choice.make_own else choice
+            if choice.make_own and (choice.name in choices or choice.name in (BOUND, "alone", "rules")):
+                raise InputError(f"two are named {choice.name!r}. Give each its own name, in a dictionary.")
+            choices[choice.name] = choice
+    return tuple((choices | {BOUND: Choice(BOUND)}).values())
+
+
+def _check_counts(scenarios: int, workers: int | None, scheduler: str | None, findings: Findings) -> None:
+    if not 1 <= scenarios <= MAX_DAYS:
+        findings.problem("scenarios", f"is {scenarios}. Make it from 1 to {MAX_DAYS}.")
+    if workers is not None and workers < 1:
+        findings.problem("workers", f"is {workers}. Make it at least 1.")
+    if workers and scheduler:
+        findings.problem("workers", "counts local processes, but the days go to a scheduler. Give one of the two.")
+
+
+def _load(study: str | PathLike[str], settings: dict[str, object], scenarios: int, findings: Findings) -> Study:
+    loaded = load_study(study, settings, findings)
+    if loaded.spec.uncertainty.truth == "sampled" or len(loaded.days) == scenarios:
+        return loaded
+    try:
+        return load_study(study, settings | {"days": scenarios})
+    except InputError as error:
+        needs = f"scenarios: the benchmark runs {scenarios} measured days in a row. Lower it, or start earlier."
+        raise InputError(needs, *error.problems) from None

@@ -1,0 +1,34 @@
+"""The tree's plan, without re-optimisation (Orozco et al. 2022, baseline a)."""
+
+from lecosim.community.arrays import Floats
+from lecosim.community.members import Community
+from lecosim.controllers.day_ahead import TreeSolver, TreeWalk, solve_tree
+from lecosim.controllers.problems import battery_notes
+from lecosim.controllers.protocol import Controller, Decision, Reading
+from lecosim.scenarios.outlook import Outlook
+
+
+class Multistage(Controller):
+    """The batteries follow the stage's schedule. Trades and curtailment are those of the nearest branch so far."""
+
+    def __init__(self, tree_solver: TreeSolver = solve_tree) -> None:
+        self._solve_tree = tree_solver
+
+    def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
+        self._walk = TreeWalk(self._solve_tree(community, outlook, energy_kwh))
+        self._notes = battery_notes(community, outlook, self._walk.problem)
+
+    def decide(self, reading: Reading) -> Decision:
+        walk = self._walk
+        slot, plan = reading.step - walk.stage.start, walk.stage_solution(reading.measured)
+        battery_kw, curtailed_kw = plan.schedule.battery_kw[slot], plan.schedule.curtailed_kw[slot]
+        net_kw = walk.tree.profiles(walk.tree.nearest_child(walk.node, reading.measured)).net_kw[slot]
+        return Decision(
+            battery_kw=battery_kw,
+            curtailed_kw=curtailed_kw,
+            price=plan.price[slot],
+            planned_meter_kw=net_kw + battery_kw + curtailed_kw,
+            planned_energy_kwh=walk.stage_energy_kwh[slot],
+            tree=walk.follow(reading.measured),
+            notes=self._notes if reading.step == 0 else (),
+        )

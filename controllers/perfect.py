@@ -1,0 +1,78 @@
+"""The bound that regret is measured against: the best schedule for the day that really comes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.community.losses import quadratic_shares_kw
+from lecosim.community.members import Community
+from lecosim.community.sensitivity import loss_and_slope
+from lecosim.controllers.forecast import FixedPlan
+from lecosim.controllers.problems import day_problem
+from lecosim.scenarios.days import Day
+from lecosim.scenarios.outlook import Outlook, Profiles
+from lecosim.scheduling import admm
+from lecosim.scheduling.problem import Problem, Schedule
+
+TOLERANCE = admm.TOLERANCE / 30
+MAX_ROUNDS = 20
+STIFFNESS = 1.5
+"""AC losses curve more than the quadratic as the voltage sags. Without a margin the rounds would overshoot."""
+SETTLED_SHARE = 1e-6
+"""Of the cost of the day's load."""
+
+
+class Perfect(FixedPlan):
+    def __init__(self, truth: Callable[[Day], Profiles]) -> None:
+        self._truth = truth
+
+    def _state(self, energy_kwh: Floats) -> Problem:
+        return day_problem(self._community, self._outlook, self._truth(self._outlook.day), energy_kwh)
+
+    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
+        return _optimum(self._community, problem)[1:]
+
+
+def ending_cost(community: Community, outlook: Outlook, truth: Profiles, final_kwh: Floats) -> Floats:
+    """By member: what perfect foresight would save by ending the day on `final_kwh`, and not on target.
+
+    Added to a controller's cost, this compares it with the best day that ends as it did. Each member pays
+    for its own shortfall at the day's last buy price, and the rest is shared by the shortfalls' size.
+    """
+    problem = day_problem(community, outlook, truth, community.initial_kwh)
+    short_kwh = problem.reachable_target_kwh - final_kwh
+    short_kwh[np.abs(short_kwh) <= [1e-7 * battery.capacity_kwh for battery in community.batteries]] = 0
+    if not short_kwh.any():
+        return short_kwh
+    saved = _optimum(community, problem)[0] - _optimum(community, replace(problem, target_kwh=final_kwh))[0]
+    own = short_kwh * outlook.buy_price[-1]
+    return np.asarray(own + (saved - own.sum()) * np.abs(short_kwh) / np.abs(short_kwh).sum())
+
+
+def _optimum(community: Community, problem: Problem) -> tuple[float, admm.Iterate, admm.Convergence]:
+    """The least cost under AC: the quadratic losses are matched to AC at each schedule in turn."""
+    scale = admm.Scale.of(problem)
+    settled = SETTLED_SHARE * scale.price * scale.power_kw * problem.load_kw.size * problem.horizon.step_hours
+    solution, convergence = admm.solve(problem)
+    found: list[tuple[float, admm.Iterate, admm.Convergence]] = []
+    while True:
+        matched = _matched(community, problem, solution.schedule)
+        found.append((matched.cost(solution.schedule), solution, convergence))
+        if len(found) > MAX_ROUNDS or (len(found) > 1 and abs(found[-1][0] - found[-2][0]) <= settled):
+            return min(found, key=lambda candidate: candidate[0])
+        solution, convergence = admm.solve(matched, TOLERANCE, start=solution, scale=scale)
+
+
+def _matched(community: Community, problem: Problem, schedule: Schedule) -> Problem:
+    """The problem whose losses have the AC value and slope at `schedule`.
+
+    A shift d of the loads adds the slope 2Wd to the quadratic; the constant takes the shift back out.
+    """
+    meter_kw, resistance = problem.meter_kw(schedule), STIFFNESS * problem.resistance_per_kw
+    loss_kw, slope = loss_and_slope(community.losses, meter_kw, problem.load_kw * community.kvar_per_kw)
+    shifted_kw = slope / 2 @ np.linalg.pinv(resistance, rcond=1e-9, hermitian=True)
+    shift_kw = shifted_kw - meter_kw
+    base_loss_kw = loss_kw - (shift_kw + quadratic_shares_kw(resistance, shifted_kw)).sum(axis=1)
+    return replace(problem, load_kw=problem.load_kw + shift_kw, resistance_per_kw=resistance, base_loss_kw=base_loss_kw)

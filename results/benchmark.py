@@ -1,0 +1,153 @@
+"""A benchmark's results as pandas tables."""
+
+from functools import cached_property
+from itertools import combinations
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from lecosim.community.arrays import Floats
+from lecosim.results.comparison import KIND
+from lecosim.results.reader import opened, read_datasets
+from lecosim.results.scores import SCORE_UNITS
+from lecosim.results.tables import plain, write_csv
+
+BOUND, WITHOUT_COMMUNITY = "perfect", ("alone", "rules")
+BOUND_SLACK = 1e-4
+CSV_TABLES = ("controllers", "days", "members")
+TREE_FIGURES = ("eev", "rp", "ws", "vss", "evpi", "branches")
+
+
+class Benchmark:
+    """A benchmark's file, read whole. Means are by day, over the days that all the controllers finished.
+
+    A controller that failed is in `failures` and `days`, and in no other table.
+    """
+
+    def __init__(self, file: str | PathLike[str]) -> None:
+        self.file = Path(file)
+        with opened(self.file, KIND) as source:
+            self._attributes, self._tree = dict(source.attrs), dict(source["tree"].attrs)
+            self._arrays = arrays = read_datasets(source)
+            self._names = list(arrays["controllers/name"])
+            self.failures: dict[str, str] = {
+                name: text for name, text in zip(self._names, arrays["controllers/failure"], strict=True) if text
+            }
+            """Why each controller that failed did so, on the first day that it did."""
+            columns = [column for column, name in enumerate(self._names) if name not in self.failures]
+            rows = np.flatnonzero(~np.isnan(arrays["scores/cost"][:, columns]).any(axis=1))
+            self._kept = {self._names[column]: (rows, column) for column in columns if len(rows)}
+            self._finished_days = len(rows)
+
+    def __repr__(self) -> str:
+        return f"<Benchmark {str(self.file)!r}: {', '.join(self._names)} on {self._finished_days} days>"
+
+    @property
+    def complete(self) -> bool:
+        return bool(self._attributes["complete"])
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """Every score, by day and controller."""
+        arrays, controllers = self._arrays, len(self._names)
+        index = pd.MultiIndex.from_product([range(len(arrays["days/date"])), self._names], names=["day", "controller"])
+        labels = {name: np.repeat(arrays[f"days/{name}"], controllers) for name in ("date", "draw")}
+        return pd.DataFrame(labels | {name: arrays[f"scores/{name}"].ravel() for name in SCORE_UNITS}, index)
+
+    @cached_property
+    def controllers(self) -> pd.DataFrame:
+        """Mean scores, and regret against `perfect` with its paired 95 % interval."""
+        rows = {}
+        for name, place in self._kept.items():
+            means = {figure: self._arrays[f"scores/{figure}"][place].mean() for figure in SCORE_UNITS}
+            regret = _paired(self._costs(name) - self._costs(BOUND))
+            bound = abs(self._costs(BOUND).mean())
+            percent = 100 * regret / bound if bound > 1e-9 else np.full(3, np.nan)
+            regrets = dict(zip(("regret_percent", "regret_low_percent", "regret_high_percent"), percent, strict=True))
+            rows[name] = {"mean_cost": means.pop("cost"), "regret": regret[0], **regrets, **means}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("controller")
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """For each pair, how much less the better one costs a day, with a paired 95 % interval."""
+        ranked = sorted(self._kept, key=lambda name: self._costs(name).mean())
+        rows = [(a, b, *_paired(self._costs(b) - self._costs(a))) for a, b in combinations(ranked, 2)]
+        return pd.DataFrame(rows, columns=["better", "worse", "saving", "low", "high"])
+
+    @cached_property
+    def members(self) -> pd.DataFrame:
+        """Each member's mean cost a day under each controller."""
+        costs = {name: self._arrays["members/cost"][place].mean(axis=0) for name, place in self._kept.items()}
+        return pd.DataFrame(costs, pd.Index(self._arrays["members/name"], name="member"))
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """SSE and silhouette of the first stage, for each number of branches."""
+        columns = {name: self._arrays[f"clusters/{name}"] for name in ("branches", "sse", "silhouette")}
+        return pd.DataFrame(columns).set_index("branches")
+
+    @property
+    def notes(self) -> list[str]:
+        notes = list(self._arrays["notes"])
+        for name, place in self._kept.items():
+            bound = self._costs(BOUND)
+            if beaten := int((self._costs(name) < bound - BOUND_SLACK * np.abs(bound) - 1e-9).sum()):
+                notes.append(
+                    f"{name} cost less than perfect on {beaten} day(s), so perfect is no bound under this tariff."
+                )
+            if unconverged := int(self._arrays["scores/unconverged"][place].sum()):
+                notes.append(f"{name}: {unconverged} solve(s) did not converge, and their last iterate was applied.")
+        return notes
+
+    def summary(self) -> dict[str, Any]:
+        """What `lecosim benchmark --json` prints."""
+        controllers = {
+            name: {"costs": self._costs(name).tolist(), **row, "members": self.members[name].to_dict()}
+            for name, row in zip(self._kept, self.controllers.to_dict(orient="records"), strict=True)
+        }
+        summary = {
+            **{key: self._attributes[key] for key in ("name", "currency", "seed", "settlement", "truth", "complete")},
+            "days": self._finished_days,
+            "file": str(self.file),
+            "controllers": controllers,
+            "failures": self.failures,
+            "differences": self.differences.to_dict(orient="records"),
+            "community": self._community_gains(),
+            **{figure: self._tree.get(figure) for figure in TREE_FIGURES},
+            "clusters": self.clusters.reset_index().to_dict(orient="records"),
+            "notes": self.notes,
+        }
+        return dict(plain(summary))
+
+    def csv_files(self) -> list[Path]:
+        return [self.file.with_name(f"{self.file.stem}-{table}.csv") for table in CSV_TABLES]
+
+    def write_csv(self) -> None:
+        for table, path in zip(CSV_TABLES, self.csv_files(), strict=True):
+            write_csv(getattr(self, table), path)
+
+    def _costs(self, name: str) -> Floats:
+        if name not in self._kept:
+            return np.full(self._finished_days, np.nan)
+        return np.asarray(self._arrays["scores/cost"][self._kept[name]])
+
+    def _community_gains(self) -> dict[str, Any] | None:
+        """The first controller in the community against the first outside it."""
+        inside = next((name for name in self._kept if name not in (BOUND, *WITHOUT_COMMUNITY)), None)
+        outside = next((name for name in WITHOUT_COMMUNITY if name in self._kept), None)
+        if not (inside and outside):
+            return None
+        gain = self.members[outside] - self.members[inside]
+        worse_off = gain.index[gain < -1e-6 * self.members[outside].abs().mean() - 1e-12]
+        return {"with": inside, "without": outside, "gain": gain.to_dict(), "worse_off": list(worse_off)}
+
+
+def _paired(differences: Floats) -> Floats:
+    """The mean, and its 95 % interval by Student's t. One day gives no interval."""
+    days = len(differences)
+    half = stdtrit(days - 1, 0.975) * differences.std(ddof=1) / np.sqrt(days) if days > 1 else np.nan
+    return np.asarray(differences.mean() + np.array([0, -half, half]))

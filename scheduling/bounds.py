@@ -1,0 +1,67 @@
+"""What planning on a tree is worth, and what foresight would add (Orozco et al. 2022, table 2)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lecosim.community.arrays import Floats, Ints
+from lecosim.scheduling import admm
+from lecosim.scheduling.horizon import chain
+from lecosim.scheduling.problem import Problem, Schedule
+
+TOLERANCE = admm.TOLERANCE / 10
+"""The figures are small differences between large costs."""
+SERIES = ("load_kw", "pv_kw", "buy_price", "sell_price", "base_loss_kw")
+
+
+@dataclass(frozen=True)
+class ExpectedValuePlan:
+    """The optimum for the tree's mean day, followed in every outcome."""
+
+    schedule: Schedule
+    planned_meter_kw: Floats
+    """By outcome: what the mean day would have metered."""
+
+
+def expected_value_plan(problem: Problem) -> ExpectedValuePlan:
+    horizon = problem.horizon
+    steps = horizon.slot_step[horizon.outcome_slot]
+    to_mean = (steps == np.arange(steps.max() + 1)[:, None]) * horizon.outcome_probability
+    mean = _on_chain(problem, {name: to_mean @ getattr(problem, name) for name in SERIES})
+    plan = admm.solve(mean, TOLERANCE)[0].schedule
+    curtailed_kw = np.minimum(plan.curtailed_kw[steps], problem.curtailable_kw)
+    return ExpectedValuePlan(Schedule(plan.battery_kw[horizon.slot_step], curtailed_kw), mean.meter_kw(plan)[steps])
+
+
+def wait_and_see_cost(problem: Problem, solution: admm.Iterate) -> float:
+    """The expected cost if each leaf's day were known beforehand. Each starts from the tree's `solution`."""
+    horizon, cost = problem.horizon, 0.0
+    for outcomes in _leaf_outcomes(problem):
+        day = _on_chain(problem, {name: getattr(problem, name)[outcomes] for name in SERIES})
+        start = solution.select(slice(None), outcomes)
+        battery_kw = start.schedule.battery_kw[horizon.outcome_slot[outcomes]]
+        start = replace(start, schedule=replace(start.schedule, battery_kw=battery_kw))
+        schedules = start.schedule, admm.solve(day, TOLERANCE, start=start)[0].schedule
+        cost += horizon.outcome_probability[outcomes[-1]] * min(map(day.cost, schedules))
+    return float(cost)
+
+
+def _on_chain(problem: Problem, series: dict[str, Floats]) -> Problem:
+    return replace(problem, horizon=chain(len(series["load_kw"]), problem.horizon.step_hours), **series)  # type: ignore[arg-type]
+
+
+def _leaf_outcomes(problem: Problem) -> list[Ints]:
+    """For each leaf, its outcome at every step. A node's nth child follows its nth outcome."""
+    horizon = problem.horizon
+
+    def below(node: int) -> list[Ints]:
+        slots, children = horizon.slots(node), np.flatnonzero(horizon.node_parent == node).tolist()
+        firsts = horizon.first_outcome[slots]
+        own = [firsts + nth for nth in range(horizon.first_outcome[slots.start + 1] - firsts[0])]
+        if not children:
+            return own
+        return [
+            np.concatenate([head, tail]) for head, child in zip(own, children, strict=True) for tail in below(child)
+        ]
+
+    return below(0)
