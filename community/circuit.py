@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from lecosim.community.arrays import Complexes, Ints
-from lecosim.community.losses import LossModel
+from lecosim.community.losses import SWEEPS, LossModel
 
 MAX_SWEEPS = 60
 SETTLED_PU = 1e-13
@@ -24,9 +24,7 @@ class Circuit:
 
     def voltages_pu(self, meter_kva: Complexes) -> Complexes | None:
         """The power flow by fixed-point sweeps, or None if they do not settle, as near voltage collapse."""
-        power = np.zeros_like(self._no_load_pu)
-        np.add.at(power, self._nodes, meter_kva / self._base_kva)
-        voltage = self._no_load_pu
+        power, voltage = self._power_pu(meter_kva), self._no_load_pu
         for _ in range(MAX_SWEEPS):
             voltage, last = self._no_load_pu - self._drops((power / voltage).conj()), voltage
             if np.abs(voltage - last).max() < SETTLED_PU:
@@ -34,6 +32,13 @@ class Circuit:
             if np.abs(voltage).min() < 0.1:
                 break
         return None
+
+    def estimated_pu(self, meter_kva: Complexes) -> Complexes:
+        """The voltages behind `LossModel.estimate_kw`: those that the currents after its sweeps cause."""
+        power, voltage = self._power_pu(meter_kva), self._no_load_pu
+        for _ in range(SWEEPS + 1):
+            voltage = self._no_load_pu - self._drops((power / voltage).conj())
+        return voltage
 
     def loss_model(self, no_load_kw: float) -> LossModel:
         """Reduce the circuit to the members' nodes."""
@@ -44,6 +49,11 @@ class Circuit:
         impedance = drops[nodes] / np.outer(at_members, at_members.conj()) / self._base_kva
         transfer = -self._slack_pu @ (self._slack_admittance @ drops).conj() / at_members
         return LossModel(impedance, np.where(np.isin(nodes, self._free), transfer, 1), no_load_kw)
+
+    def _power_pu(self, meter_kva: Complexes) -> Complexes:
+        power = np.zeros_like(self._no_load_pu)
+        np.add.at(power, self._nodes, meter_kva / self._base_kva)
+        return power
 
     def _drops(self, currents: Complexes) -> Complexes:
         drops = np.zeros_like(currents)

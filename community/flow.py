@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pandapower.pypower.idx_brch import F_BUS, PF, PT, T_BUS
+from pandapower.pypower.idx_brch import BR_R, BR_X, F_BUS, PF, PT, T_BUS
 from pandapower.pypower.idx_bus import BASE_KV, GS, VM
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from lecosim.community.arrays import Complexes, Floats
+from lecosim.community.branches import Branches
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 
@@ -71,6 +73,44 @@ class FlowReader:
             vm_pu=vm_pu,
             loading_percent=loading,
         )
+
+
+class BranchReader:
+    """Each branch in service, and its loss at given voltages. A three-winding transformer is three branches."""
+
+    def __init__(self, net: Any, buses: Sequence[int]) -> None:
+        case = net._ppc["internal"]
+        self._base_kva, self._admittances = case["baseMVA"] * 1000, (case["Yf"], case["Yt"])
+        self._ends = case["branch"][:, [F_BUS, T_BUS]].real.T.astype(int)
+        labels = [label for label, used in zip(_labels(net), case["branch_is"], strict=True) if used]
+        transformer = np.array([label.startswith("trafo") for label in labels], bool)
+        resistance_pu, reactance_pu = case["branch"][:, [BR_R, BR_X]].real.T
+        paths = self._paths(case, np.hypot(resistance_pu, reactance_pu), net._pd2ppc_lookups["bus"][list(buses)])
+        self.branches = Branches(tuple(labels), transformer, resistance_pu * ~transformer / self._base_kva, paths)
+
+    def loss_kw(self, voltage_pu: Complexes) -> Floats:
+        ends = zip(self._ends, self._admittances, strict=True)
+        into_pu = sum(voltage_pu[nodes] * (admittance @ voltage_pu).conj() for nodes, admittance in ends)
+        return np.asarray(np.real(into_pu) * self._base_kva)
+
+    def _paths(self, case: Any, impedance_pu: Floats, nodes: Any) -> Floats:
+        """How a unit current to each member divides among the branches."""
+        identity = sparse.eye_array(len(case["bus"]), format="csr")
+        free = np.setdiff1d(np.arange(len(case["bus"])), case["ref"])
+        incidence = (identity[self._ends[0]] - identity[self._ends[1]])[:, free]
+        conducted = sparse.diags_array(1 / impedance_pu) @ incidence
+        potential = splu((incidence.T @ conducted).tocsc()).solve(identity[free][:, nodes].toarray())
+        return np.asarray(np.abs(conducted @ potential).round(5))
+
+
+def _labels(net: Any) -> list[str]:
+    """Of pandapower's internal branches, such as `line 3`."""
+    labels = [""] * len(net._ppc["branch"])
+    for table, (first, last) in net._pd2ppc_lookups["branch"].items():
+        indices = net[table].index[net._impedance_bb_switches] if table == "switch" else net[table].index
+        sides = (" hv", " mv", " lv") if table == "trafo3w" else ("",)
+        labels[first:last] = [f"{table} {index}{side}" for side in sides for index in indices]
+    return labels
 
 
 def _ratings(net: Any) -> tuple[Floats, Any]:

@@ -7,6 +7,8 @@ import numpy as np
 
 from lecosim.community.arrays import Complexes, Floats
 
+SWEEPS = 2
+
 
 @dataclass(frozen=True)
 class LossModel:
@@ -29,7 +31,7 @@ class LossModel:
         """Each step's loss from active and reactive flows at computed voltages, after two sweeps."""
         power = meter_kw + 1j * meter_kvar
         current = power.conj()
-        for _ in range(2):
+        for _ in range(SWEEPS):
             voltage = 1 - current @ self.impedance_per_kva.T
             # Past voltage collapse the sweeps mean nothing, but must stay finite for the AC flow to say so.
             current = (power / np.where(voltage.real > 0.5, voltage, 0.5)).conj()

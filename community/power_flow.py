@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ import pandapower as pp
 from pandapower.pypower.idx_bus import VA, VM
 
 from lecosim.community.arrays import Complexes, Floats
+from lecosim.community.branches import Branches
 from lecosim.community.circuit import Circuit
-from lecosim.community.flow import Flow, FlowReader, read_tables
+from lecosim.community.flow import BranchReader, Flow, FlowReader, read_tables
 
 ONLY_INJECTIONS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
@@ -53,7 +55,7 @@ class PowerFlow:
     """
 
     def __init__(self, net: Any, buses: Sequence[int]) -> None:
-        self._plain = copy.deepcopy(net)
+        self._unloaded, self._plain, self._buses = net, copy.deepcopy(net), buses
         pp.create_loads(self._plain, list(buses), p_mw=0.0)
         self._quick = copy.deepcopy(self._plain)
         run_from_scratch(self._quick)
@@ -63,12 +65,38 @@ class PowerFlow:
             self._quick._options["only_v_results"] = True
 
     def solve(self, meter_kw: Floats, meter_kvar: Floats) -> Flow:
+        return self._solve(meter_kw, meter_kvar)[0]
+
+    @property
+    def branches(self) -> Branches:
+        if not self._circuit:
+            return Branches((), np.zeros(0, bool), np.zeros(0), np.zeros((0, len(self._buses))))
+        return self._branch_reader.branches
+
+    def solve_by_branch(self, meter_kw: Floats, meter_kvar: Floats) -> tuple[Flow, Floats]:
+        """The flow, and the loss in each of `branches`."""
+        flow, net = self._solve(meter_kw, meter_kvar)
+        return flow, self._branch_reader.loss_kw(net._ppc["internal"]["V"]) if self._circuit else np.zeros(0)
+
+    def estimate_by_branch_kw(self, meter_kw: Floats, meter_kvar: Floats) -> Floats:
+        """Where the loss of `LossModel.estimate_kw` falls, but for that of shunt elements."""
+        if not self._circuit:
+            return np.zeros(0)
+        return self._branch_reader.loss_kw(self._circuit.estimated_pu(meter_kw + 1j * meter_kvar))
+
+    @cached_property
+    def _branch_reader(self) -> BranchReader:
+        run_from_scratch(net := copy.deepcopy(self._unloaded))
+        return BranchReader(net, self._buses)
+
+    def _solve(self, meter_kw: Floats, meter_kvar: Floats) -> tuple[Flow, Any]:
+        """The flow, and the copy of the network that holds its voltages."""
         start_pu = self._circuit.voltages_pu(meter_kw + 1j * meter_kvar) if self._circuit else None
         if start_pu is not None and (voltage_pu := self._check(start_pu, meter_kw, meter_kvar)) is not None:
-            return self._reader.read(voltage_pu, meter_kw)
+            return self._reader.read(voltage_pu, meter_kw), self._quick
         _set_loads(self._plain, meter_kw, meter_kvar)
         run_from_scratch(self._plain)
-        return read_tables(self._plain)
+        return read_tables(self._plain), self._plain
 
     def _check(self, start_pu: Complexes, meter_kw: Floats, meter_kvar: Floats) -> Complexes | None:
         net = self._quick

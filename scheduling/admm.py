@@ -1,15 +1,20 @@
 """Solve a scheduling problem by parallel bilateral ADMM: members answer, the board agrees, repeat."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 from lecosim.community.losses import quadratic_shares_kw
 from lecosim.scheduling.consensus import Board, Residuals, agree, quote, rebalance
+from lecosim.scheduling.curtailment import trimmed
+from lecosim.scheduling.loss_factors import LossFactors
 from lecosim.scheduling.problem import Problem, Schedule
 from lecosim.scheduling.responses import responses, worthwhile_threads
+from lecosim.scheduling.scouting import scout
 from lecosim.scheduling.terms import TERMS, TermsArray
 
 # Shares of the community's scale, so that a study in MW or in cents needs no tuning.
@@ -19,6 +24,7 @@ NOMINAL_PENALTY = 0.1
 INERTIA = 1e-4
 
 MAX_ITERATIONS = 5000
+SCOUTS = 3
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,10 @@ class Convergence:
     converged: bool = True
 
 
+Watch = Callable[[Schedule, float], None]
+"""Told each iteration's schedule and primal residual in kW."""
+
+
 def solve(
     problem: Problem,
     tolerance: float = TOLERANCE,
@@ -65,32 +75,56 @@ def solve(
     scale: Scale | None = None,
     threads: int | None = None,
     max_iterations: int = MAX_ITERATIONS,
+    watch: Watch | None = None,
 ) -> tuple[Iterate, Convergence]:
     """Iterate until both residuals are within `tolerance` of the scale, which defaults to the problem's.
 
     Every iterate is a schedule that the batteries can follow, so one that has not converged is still usable.
+    At awkward prices ADMM finds a local optimum, so it runs again from scouted starts and keeps the cheapest.
     """
-    scale = scale or Scale.of(problem)
+    scale, threads = scale or Scale.of(problem), threads or worthwhile_threads(problem)
+    run = partial(_iterate, problem, tolerance, scale, threads, max_iterations, watch)
+    best, convergence = run(start or problem.idle())
+    iterations = convergence.iterations
+    for round_ in range(SCOUTS if len(problem.awkward) else 0):
+        found, its_convergence = run(trimmed(problem, scout(problem, best.schedule if round_ else None)))
+        iterations += its_convergence.iterations
+        if problem.cost(found.schedule) < problem.cost(best.schedule):
+            best, convergence = found, its_convergence
+        elif round_:
+            break
+    return best, replace(convergence, iterations=iterations)
+
+
+def _iterate(
+    problem: Problem,
+    tolerance: float,
+    scale: Scale,
+    threads: int,
+    max_iterations: int,
+    watch: Watch | None,
+    start: Iterate | Schedule,
+) -> tuple[Iterate, Convergence]:
     price_per_kw = scale.price / scale.power_kw
     penalty, inertia = NOMINAL_PENALTY * price_per_kw, INERTIA * price_per_kw
     # The residual sums over the members, whose mismatches add up like independent errors.
     tolerance_kw = tolerance * scale.power_kw * math.sqrt(len(problem.batteries))
-    start = start or _cold_start(problem, penalty)
+    start = start if isinstance(start, Iterate) else _cold_start(problem, start, penalty)
     board, battery_kw = _open_board(problem, start), np.array(start.schedule.battery_kw.T, order="C")
     terms = np.zeros(board.price.shape, TERMS)
-    terms["base_loss_kw"] = problem.base_loss_kw / len(problem.batteries)
+    losses = LossFactors(problem, terms)
     _post_tariff(problem, board, terms)
-    curvature_per_kw = _curvature_per_kw(problem)
     residuals = Residuals(*np.zeros((3, len(board.penalty))))
 
-    threads = threads or worthwhile_threads(problem)
     iterations, next_rebalance, converged = 0, 3, False
     with responses(problem, terms, inertia, battery_kw, board.meter_kw, threads) as respond_all:
         while not converged and iterations < max_iterations:
             iterations += 1
-            quote(board, problem.resistance_per_kw @ board.meter_kw, curvature_per_kw, inertia, terms)
+            quote(board, losses.at(board.meter_kw, iterations), losses.curvature_per_kw, inertia, terms)
             respond_all()
             agree(board, terms, residuals)
+            if watch:
+                watch(_read_schedule(problem, board, battery_kw), float(residuals.mismatch_kw.max()))
             converged = bool(
                 residuals.mismatch_kw.max() <= tolerance_kw
                 and residuals.spread.max() <= tolerance_kw * penalty
@@ -106,10 +140,9 @@ def solve(
     return _read_board(problem, board, battery_kw), convergence
 
 
-def _cold_start(problem: Problem, penalty: float) -> Iterate:
-    idle = problem.idle()
-    price = np.where(problem.import_kw(idle) > 0, problem.buy_price, problem.sell_price)
-    return Iterate(idle, np.tile(price[:, None], len(problem.batteries)), np.full(len(price), penalty))
+def _cold_start(problem: Problem, schedule: Schedule, penalty: float) -> Iterate:
+    price = np.where(problem.import_kw(schedule) > 0, problem.buy_price, problem.sell_price)
+    return Iterate(schedule, np.tile(price[:, None], len(problem.batteries)), np.full(len(price), penalty))
 
 
 def _open_board(problem: Problem, start: Iterate) -> Board:
@@ -121,11 +154,15 @@ def _open_board(problem: Problem, start: Iterate) -> Board:
     return Board(*(np.array(array.T, order="C") for array in by_outcome))
 
 
-def _read_board(problem: Problem, board: Board, battery_kw: Floats) -> Iterate:
+def _read_schedule(problem: Problem, board: Board, battery_kw: Floats) -> Schedule:
     uncurtailed_kw = problem.meter_kw(Schedule(battery_kw.T, np.zeros_like(problem.pv_kw)))
-    curtailed_kw = np.clip(board.meter_kw.T - uncurtailed_kw, 0, problem.curtailable_kw)
+    return Schedule(battery_kw.T, np.clip(board.meter_kw.T - uncurtailed_kw, 0, problem.curtailable_kw))
+
+
+def _read_board(problem: Problem, board: Board, battery_kw: Floats) -> Iterate:
+    schedule = trimmed(problem, _read_schedule(problem, board, battery_kw))
     low, high = np.sort([problem.buy_price, problem.sell_price], axis=0)
-    return Iterate(Schedule(battery_kw.T, curtailed_kw), board.price.clip(low, high).T, board.penalty)
+    return Iterate(schedule, board.price.clip(low, high).T, board.penalty)
 
 
 def _post_tariff(problem: Problem, board: Board, terms: TermsArray) -> bool:
@@ -135,18 +172,9 @@ def _post_tariff(problem: Problem, board: Board, terms: TermsArray) -> bool:
     community's present direction holds both ways; if the direction has turned on convergence, ADMM goes on.
     """
     buy_price, sell_price = problem.buy_price, problem.sell_price
-    if (inverted := sell_price > buy_price).any():
+    if (sell_price > buy_price).any():
         losses_kw = quadratic_shares_kw(problem.resistance_per_kw, board.meter_kw.T).sum(axis=1)
-        importing = board.meter_kw.sum(axis=0) + losses_kw + problem.base_loss_kw > 0
-        price = np.where(importing, buy_price, sell_price)
-        buy_price, sell_price = np.where(inverted, price, buy_price), np.where(inverted, price, sell_price)
+        buy_price, sell_price = problem.one_way_prices(board.meter_kw.sum(axis=0) + losses_kw + problem.base_loss_kw)
     changed = not np.array_equal(terms["buy_price"][0], buy_price)
     terms["buy_price"], terms["sell_price"] = buy_price, sell_price
     return changed
-
-
-def _curvature_per_kw(problem: Problem) -> Floats:
-    """A diagonal bound on the losses' second derivative, over the members who can move their meters."""
-    stores = [battery.capacity_kwh > 0 for battery in problem.batteries]
-    flexible = np.logical_or(problem.curtailable_kw.any(axis=0), stores)
-    return np.asarray(2 * np.abs(problem.resistance_per_kw) @ flexible)

@@ -1,15 +1,17 @@
 """The member and its devices as Pyomo blocks: the readable statement of the model that the kernel solves."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from lecosim.community.arrays import Floats
 from lecosim.community.battery import Battery
 from lecosim.scheduling.horizon import Horizon
-
-Block = Any
-"""A Pyomo block. Pyomo has no type annotations."""
+from lecosim.scheduling.matrices import Block as Block
+from lecosim.scheduling.matrices import Either, read
+from lecosim.scheduling.problem import Problem, Schedule
 
 
 def battery_block(block: Block, horizon: Horizon, battery: Battery, energy_kwh: float, target_kwh: float) -> None:
@@ -36,6 +38,12 @@ def battery_block(block: Block, horizon: Horizon, battery: Battery, energy_kwh: 
         return b.energy_kwh[slot] == before_kwh + into_kwh[slot] - out_of_kwh[slot]
 
     block.storage = pyo.Constraint(slots, rule=storage)
+    block.round_trip = battery.charge_efficiency * battery.discharge_efficiency
+    if block.round_trip < 1:  # Without losses, doing both at once is the same as doing their difference.
+        block.either = [
+            Either(int(horizon.slot_step[slot]), block.charge_kw[slot], block.discharge_kw[slot], block.round_trip)
+            for slot in slots
+        ]
     throughput_kwh = sum(probability[slot] * (into_kwh[slot] + out_of_kwh[slot]) for slot in slots)
     block.cost = pyo.Expression(expr=battery.usage_per_kwh * throughput_kwh)
 
@@ -61,3 +69,26 @@ def member_block(
 
     block.balance = pyo.Constraint(outcomes, rule=balance)
     block.cost = pyo.Expression(expr=block.battery.cost)
+
+
+def problem_member(block: Block, problem: Problem, member: int) -> None:
+    """The `member_block` of one of the problem's members."""
+    state = problem.batteries[member], problem.energy_kwh[member], problem.target_kwh[member]
+    net_kw = problem.load_kw[:, member] - problem.pv_kw[:, member]
+    member_block(block, problem.horizon, *state, net_kw, problem.curtailable_kw[:, member])
+
+
+def read_schedule(members: Sequence[Block]) -> Schedule:
+    """A battery that does both at once gets the one power that stores the same, which it can always follow."""
+    battery_kw = []
+    for battery in (member.battery for member in members):
+        net_kw = read(battery.charge_kw) * battery.round_trip - read(battery.discharge_kw)
+        battery_kw.append(np.where(net_kw > 0, net_kw / battery.round_trip, net_kw))
+    return Schedule(np.column_stack(battery_kw), np.column_stack([read(member.curtailed_kw) for member in members]))
+
+
+def write_guess(members: Sequence[Block], schedule: Schedule) -> None:
+    """Tell the blocks which way a good schedule runs their batteries."""
+    for member, battery_kw in zip(members, schedule.battery_kw.T, strict=True):
+        member.battery.charge_kw.set_values(dict(enumerate(battery_kw.clip(min=0))), skip_validation=True)
+        member.battery.discharge_kw.set_values(dict(enumerate((-battery_kw).clip(min=0))), skip_validation=True)

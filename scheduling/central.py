@@ -1,8 +1,9 @@
-"""The whole problem as one linear programme in Pyomo and HiGHS: the reference that ADMM is tested against.
+"""The whole problem as one programme in Pyomo and HiGHS: the reference that ADMM is tested against.
 
 Trades inside the community cancel, so only the substation's balance appears. Losses are a sum of squares,
-each held up by tangents that are added where the last solution fell short. The programme's optimum is
-then a lower bound on the true one, and its schedule's true cost an upper bound.
+each held up by tangents that are added where the last solution fell short. At awkward prices binaries are
+added too, where it wasted or resold energy. The programme's optimum is always a lower bound on the true
+one, and its schedule's true cost an upper bound.
 """
 
 from dataclasses import dataclass
@@ -10,13 +11,15 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.contrib.appsi.solvers import Highs
 
 from lecosim.community.arrays import Floats
-from lecosim.scheduling.blocks import Block, member_block
+from lecosim.scheduling.blocks import problem_member, read_schedule, write_guess
+from lecosim.scheduling.curtailment import trimmed
+from lecosim.scheduling.deadline import Deadline
+from lecosim.scheduling.matrices import Block, Either
+from lecosim.scheduling.milp import Milp, TimeLimitError
 from lecosim.scheduling.problem import Problem, Schedule
-
-MAX_ROUNDS = 50
+from lecosim.scheduling.squares import STRAY, Square
 
 
 @dataclass(frozen=True)
@@ -26,25 +29,76 @@ class Optimum:
     schedule: Schedule
     cost: float
     lower_bound: float
+    price: Floats
+    """By outcome: what one more kWh at the substation costs, from the duals."""
+    rounds: tuple[float, ...]
+    """The best cost after each solve."""
+    timed_out: bool
+    """Whether the deadline came before the bounds met."""
 
 
-def solve(problem: Problem, gap: float = 1e-5) -> Optimum:
-    """Add tangents until the bounds differ by `gap` of the cost, or no tangent is missing."""
-    if not np.all((problem.sell_price <= problem.buy_price) & (problem.buy_price >= 0)):
-        raise ValueError("The linear programme is exact only where buying costs at least zero and the sell price.")
-    modes = _loss_modes(problem.resistance_per_kw)
-    model, solver = _build(problem, modes), Highs()
-    for _ in range(MAX_ROUNDS):
-        lower_bound = solver.solve(model).best_feasible_objective
-        members = list(model.members.values())
-        schedule = Schedule(
-            np.column_stack([_values(member.battery.power_kw) for member in members]),
-            np.column_stack([_values(member.curtailed_kw) for member in members]),
-        )
-        cost = problem.cost(schedule)
-        if cost - lower_bound <= gap * abs(cost) or not _add_tangents(model):
-            return Optimum(schedule, cost, lower_bound)
-    raise RuntimeError(f"After {MAX_ROUNDS} rounds the optimum is known only within {lower_bound} to {cost}.")
+def solve(
+    problem: Problem, gap: float = 1e-5, deadline: Deadline | None = None, guess: Schedule | None = None
+) -> Optimum:
+    """Add cuts until the bounds differ by `gap` of the cost, no cut is missing, or time is up.
+
+    At awkward prices the search starts from `guess`, a feasible schedule, and returns none that is dearer.
+    """
+    deadline, modes = deadline or Deadline(), _loss_modes(problem.resistance_per_kw)
+    low, high = _flow_range(problem, modes)
+    model = _build(problem, modes, np.maximum(low**2, high**2).sum(axis=1))
+    guess = guess if len(problem.awkward) else None
+    if guess:
+        suggest(list(model.members.values()), model.utility, problem, guess)
+    milp = Milp(model, "the central problem", deadline, gap / 2)
+    squares = {at: Square(flow, model.loss_kw[at], low[at], high[at]) for at, flow in model.flow.items()}
+    lowest_price = np.minimum(problem.buy_price, problem.sell_price)
+    milp.add([square.ceiling() for (outcome, _), square in squares.items() if lowest_price[outcome] < 0])
+
+    best, costs = (guess, [problem.cost(guess)]) if guess else (problem.idle(), [np.inf])
+    lower_bound, timed_out = -np.inf, False
+    while True:
+        try:
+            milp.solve(share=0.5)
+        except TimeLimitError:
+            if len(costs) == 1:
+                raise
+            timed_out = True
+            break
+        schedule = trimmed(problem, read_schedule(list(model.members.values())))
+        if (cost := problem.cost(schedule)) < costs[-1]:
+            best = schedule
+        costs.append(min(cost, costs[-1]))
+        lower_bound = max(lower_bound, milp.lower_bound)
+        price = milp.duals()[milp.matrices.row_numbers(model.substation.values())] / _hours(problem)
+        if costs[-1] - lower_bound <= gap * abs(costs[-1]):
+            break
+        if milp.timed_out or not _tighten(problem, milp, squares, cost - milp.objective):
+            timed_out = milp.timed_out
+            break
+    return Optimum(best, costs[-1], lower_bound, price, tuple(costs[1:]), timed_out)
+
+
+def _tighten(problem: Problem, milp: Milp, squares: dict[tuple[int, int], Square], unexplained: float) -> bool:
+    """Cut off the last solution, and say whether that could be done. Binaries are dear, so they come last."""
+    excess = {at: square.excess for at, square in squares.items()}
+    tangents = [squares[at].tangent() for at, kw in excess.items() if kw < -STRAY]
+    milp.add(tangents)
+    worth = _hours(problem) * np.maximum(np.abs(problem.buy_price), np.abs(problem.sell_price))
+    missing = sum(-kw * worth[outcome] for (outcome, _), kw in excess.items() if kw < -STRAY)
+    lowest_price = np.minimum(problem.buy_price, problem.sell_price)
+    if missing > unexplained / 10 or not (len(problem.awkward) or lowest_price.min() < 0):
+        return bool(tangents)
+    if milp.separate(problem.horizon.slot_step[problem.horizon.outcome_slot[problem.awkward]]):
+        return True
+    invented = {at: kw * worth[at[0]] for at, kw in excess.items() if kw > STRAY and lowest_price[at[0]] < 0}
+    worst = max(invented.values(), default=0.0)
+    milp.add([row for at, money in invented.items() if money >= worst / 10 for row in squares[at].split(milp)])
+    return bool(tangents or invented)
+
+
+def _hours(problem: Problem) -> Floats:
+    return problem.horizon.outcome_probability * problem.horizon.step_hours
 
 
 def _loss_modes(resistance_per_kw: Floats) -> Floats:
@@ -54,13 +108,36 @@ def _loss_modes(resistance_per_kw: Floats) -> Floats:
     return np.asarray((vectors[:, kept] * np.sqrt(values[kept])).T)
 
 
-def _build(problem: Problem, modes: Floats) -> Block:
-    horizon, net_kw, curtailable_kw = problem.horizon, problem.load_kw - problem.pv_kw, problem.curtailable_kw
-    outcomes, members, mode_rows = range(len(net_kw)), range(len(problem.batteries)), range(len(modes))
+def _flow_range(problem: Problem, modes: Floats) -> tuple[Floats, Floats]:
+    low_kw, high_kw = problem.meter_range_kw
+    middle, reach = (high_kw + low_kw) / 2 @ modes.T, (high_kw - low_kw) / 2 @ np.abs(modes.T)
+    return middle - reach, middle + reach
 
-    def member(block: Block, i: int) -> None:
-        state = problem.batteries[i], problem.energy_kwh[i], problem.target_kwh[i]
-        member_block(block, horizon, *state, net_kw[:, i], curtailable_kw[:, i])
+
+def substation_block(block: Block, problem: Problem, least_kw: Floats, most_kw: Floats) -> None:
+    """The utility's meter, which reads between these limits. Provides `buy_kw`, `sell_kw` and the expected `cost`."""
+    outcomes, hours = range(len(least_kw)), _hours(problem)
+    block.buy_kw = pyo.Var(outcomes, bounds=lambda _, outcome: (0, max(most_kw[outcome], 0)))
+    block.sell_kw = pyo.Var(outcomes, bounds=lambda _, outcome: (0, max(-least_kw[outcome], 0)))
+    step = problem.horizon.slot_step[problem.horizon.outcome_slot]
+    inverted = np.flatnonzero(problem.sell_price > problem.buy_price)
+    block.either = [Either(int(step[o]), block.buy_kw[o], block.sell_kw[o]) for o in inverted]
+    bills = (problem.buy_price[o] * block.buy_kw[o] - problem.sell_price[o] * block.sell_kw[o] for o in outcomes)
+    block.cost = pyo.Expression(expr=sum(hours[o] * bill for o, bill in enumerate(bills)))
+
+
+def suggest(members: list[Block], utility: Block, problem: Problem, guess: Schedule) -> None:
+    """Put the directions of a good schedule into the members' and the substation's blocks."""
+    write_guess(members, guess)
+    for side, power_kw in ((utility.buy_kw, problem.import_kw(guess)), (utility.sell_kw, -problem.import_kw(guess))):
+        side.set_values(dict(enumerate(power_kw.clip(min=0))), skip_validation=True)
+
+
+def _build(problem: Problem, modes: Floats, most_loss_kw: Floats) -> Block:
+    outcomes, members, mode_rows = range(len(problem.load_kw)), range(len(problem.batteries)), range(len(modes))
+    least_kw, most_kw = (meter_kw.sum(axis=1) + problem.base_loss_kw for meter_kw in problem.meter_range_kw)
+    # A limit that binds would take a part of the price.
+    spare_kw = 1e-3 * np.abs(problem.meter_range_kw).max()
 
     def flow(m: Block, outcome: int, mode: int) -> Any:
         meters = (modes[mode, i] * m.members[i].meter_kw[outcome] for i in members if abs(modes[mode, i]) > 1e-9)
@@ -68,34 +145,17 @@ def _build(problem: Problem, modes: Floats) -> Block:
 
     def substation(m: Block, outcome: int) -> Any:
         meters_kw = sum(m.members[i].meter_kw[outcome] for i in members)
-        losses_kw = sum(m.loss_kw[outcome, mode] for mode in mode_rows) + problem.base_loss_kw[outcome]
-        return m.buy_kw[outcome] - m.sell_kw[outcome] == meters_kw + losses_kw
+        losses_kw = sum(m.loss_kw[outcome, mode] for mode in mode_rows)
+        supply_kw = m.utility.buy_kw[outcome] - m.utility.sell_kw[outcome]
+        return supply_kw - meters_kw - losses_kw == problem.base_loss_kw[outcome]
 
     model = pyo.ConcreteModel()
-    model.members = pyo.Block(members, rule=member)
-    model.buy_kw = pyo.Var(outcomes, within=pyo.NonNegativeReals)
-    model.sell_kw = pyo.Var(outcomes, within=pyo.NonNegativeReals)
+    model.members = pyo.Block(members, rule=lambda block, i: problem_member(block, problem, i))
+    model.utility = pyo.Block()
+    substation_block(model.utility, problem, least_kw - spare_kw, most_kw + most_loss_kw + spare_kw)
     model.flow = pyo.Var(outcomes, mode_rows)
     model.loss_kw = pyo.Var(outcomes, mode_rows, within=pyo.NonNegativeReals)
     model.flows = pyo.Constraint(outcomes, mode_rows, rule=flow)
-    model.tangents = pyo.ConstraintList()
     model.substation = pyo.Constraint(outcomes, rule=substation)
-    hours = horizon.outcome_probability * horizon.step_hours
-    bill = sum(
-        hours[o] * (problem.buy_price[o] * model.buy_kw[o] - problem.sell_price[o] * model.sell_kw[o]) for o in outcomes
-    )
-    model.cost = pyo.Objective(expr=bill + sum(model.members[i].cost for i in members))
+    model.cost = pyo.Objective(expr=model.utility.cost + sum(model.members[i].cost for i in members))
     return model
-
-
-def _add_tangents(model: Block) -> bool:
-    """Cut off every loss that lies below its flow's square, and say whether there was one."""
-    before = len(model.tangents)
-    for index, flow in model.flow.items():
-        if flow.value**2 - model.loss_kw[index].value > 1e-6:
-            model.tangents.add(model.loss_kw[index] >= 2 * flow.value * flow - flow.value**2)
-    return len(model.tangents) > before
-
-
-def _values(component: Any) -> list[float]:
-    return [pyo.value(entry) for entry in component.values()]

@@ -52,7 +52,8 @@ def quote(board: Board, loss_factor: Floats, curvature_per_kw: Floats, floor: fl
     """Write every member's terms for the next round, with losses linearised at the last meters.
 
     `loss_factor` is the average one, W p. Damping is the price times the member's `curvature_per_kw`,
-    plus `floor`; without it, members who all answer the same factors at once would overshoot.
+    plus `floor`; without it, members who all answer the same factors at once would overshoot. At a negative
+    buy price the factors are held still instead.
     """
     members, outcomes = board.price.shape
     for outcome in range(outcomes):
@@ -67,7 +68,7 @@ def quote(board: Board, loss_factor: Floats, curvature_per_kw: Floats, floor: fl
             own.agreed_kw = board.agreed_kw[member, outcome]
             own.loss_factor = 1 + 2 * factor
             own.loss_offset_kw = own.base_loss_kw - factor * meter_kw
-            own.damping = abs(mean_price) * curvature_per_kw[member] + floor
+            own.damping = abs(mean_price) * curvature_per_kw[member] * (own.buy_price >= 0) + floor
             own.meter_kw = meter_kw
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lecosim.community.arrays import Floats
+from lecosim.community.arrays import Floats, Ints
 from lecosim.community.battery import Battery
 from lecosim.community.losses import quadratic_shares_kw
 from lecosim.scheduling.horizon import Horizon
@@ -44,6 +44,18 @@ class Problem:
         return np.asarray(self.pv_kw * (np.minimum(self.buy_price, self.sell_price) < 0)[:, None])
 
     @property
+    def awkward(self) -> Ints:
+        """The outcomes in which wasting energy, or buying and selling at once, would pay."""
+        return np.flatnonzero((self.buy_price < 0) | (self.sell_price > self.buy_price))
+
+    @property
+    def meter_range_kw(self) -> tuple[Floats, Floats]:
+        """The least and the most that each meter can show: Orozco et al. (2019), equations 5 and 6."""
+        net_kw = self.load_kw - self.pv_kw
+        charge_kw, discharge_kw = np.array([(battery.charge_kw, battery.discharge_kw) for battery in self.batteries]).T
+        return net_kw - discharge_kw, net_kw + self.curtailable_kw + charge_kw
+
+    @property
     def reachable_target_kwh(self) -> Floats:
         hours = (self.horizon.slot_step.max() + 1) * self.horizon.step_hours
         members = zip(self.batteries, self.target_kwh, self.energy_kwh, strict=True)
@@ -76,9 +88,21 @@ class Problem:
             energy_kwh[slot] += self.energy_kwh if previous < 0 else energy_kwh[previous]
         return energy_kwh
 
+    def one_way_prices(self, import_kw: Floats) -> tuple[Floats, Floats]:
+        """The buy and sell prices, but where selling pays more, the price of this direction both ways."""
+        price, inverted = np.where(import_kw > 0, self.buy_price, self.sell_price), self.sell_price > self.buy_price
+        return np.where(inverted, price, self.buy_price), np.where(inverted, price, self.sell_price)
+
+    def bill(self, import_kw: Floats) -> Floats:
+        """What the utility charges for each outcome."""
+        return np.where(import_kw > 0, self.buy_price, self.sell_price) * import_kw * self.horizon.step_hours
+
+    def usage_cost(self, schedule: Schedule) -> Floats:
+        """By slot and member."""
+        return np.asarray(np.abs(self.stored_kwh(schedule)) * [battery.usage_per_kwh for battery in self.batteries])
+
     def cost(self, schedule: Schedule) -> float:
         """The objective, worked out from the schedule alone, whichever solver it came from."""
-        import_kw = self.import_kw(schedule)
-        bill = np.where(import_kw > 0, self.buy_price, self.sell_price) * import_kw * self.horizon.step_hours
-        usage = np.abs(self.stored_kwh(schedule)) @ [battery.usage_per_kwh for battery in self.batteries]
+        bill = self.bill(self.import_kw(schedule))
+        usage = self.usage_cost(schedule).sum(axis=1)
         return float(self.horizon.outcome_probability @ bill + self.horizon.slot_probability @ usage)

@@ -1,0 +1,23 @@
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, Settings, guarded, show
+from lecosim.cli.plan import Out, Segments, TimeLimit
+
+
+def losses(
+    study: Annotated[str, typer.Argument(metavar="STUDY|F.h5", help="A TOML file, a built-in case or a saved run.")],
+    segments: Segments = 5,
+    time_limit: TimeLimit = 60,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Hold each loss model against the AC power flow."""
+    with guarded():
+        from lecosim.jobs import losses as job
+        from lecosim.results.loss_terminal import describe
+
+        summary = job.losses(study, segments=segments, time_limit=time_limit, out=out, set=settings or ()).summary()
+    show(summary, describe, as_json)

@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, Settings, Study, guarded, show
+
+Segments = Annotated[int, typer.Option(metavar="N", help="Of the piecewise-linear losses, each way.")]
+TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="For each stage of central and sequential.")]
+Out = Annotated[Path | None, typer.Option(metavar="F.h5", help="By default a new file under runs/.")]
+
+
+def plan(
+    study: Study,
+    method: Annotated[str, typer.Option(metavar="NAME", help="admm, central, sequential or alone.")] = "admm",
+    losses: Annotated[
+        str, typer.Option(metavar="MODEL", help="none, per-member, two-stage, efficiency or distflow.")
+    ] = "distflow",
+    segments: Segments = 5,
+    time_limit: TimeLimit = 60,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Schedule one day on its forecast."""
+    with guarded():
+        from lecosim.jobs import plan as job
+        from lecosim.results.plan_terminal import describe
+
+        summary = job.plan(
+            study, method=method, losses=losses, segments=segments, time_limit=time_limit, out=out, set=settings or ()
+        ).summary()
+    show(summary, describe, as_json)

@@ -1,0 +1,102 @@
+"""Hold each loss model against the AC power flow."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from lecosim.community.branches import LOSS_MODELS, NOT_A_TREE, SEGMENTS, TREE_MODELS
+from lecosim.community.errors import RunError
+from lecosim.jobs.loss_run import is_saved, read_run
+from lecosim.jobs.plan_day import PlanDay, check_options, first_day
+from lecosim.results.layout import Arrays
+from lecosim.results.loss_comparison import Meters, compare
+from lecosim.results.loss_result import LossResult
+from lecosim.results.plan_file import reserved
+from lecosim.scenarios.document import read_settings
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.loading import load_study
+from lecosim.scheduling.deadline import TIME_LIMIT_SECONDS
+from lecosim.scheduling.trading import methods
+from lecosim.scheduling.trading.plan import Plan
+
+MOST_VARIABLES = 300_000
+"""Beyond this, planning with the published models would keep the comparison waiting for minutes."""
+
+
+def losses(
+    study: str | PathLike[str],
+    *,
+    segments: int = SEGMENTS,
+    time_limit: float = TIME_LIMIT_SECONDS,
+    out: str | PathLike[str] | None = None,
+    set: Mapping[str, object] | Iterable[str] = (),
+) -> LossResult:
+    """Compare the loss models with pandapower, save the comparison and return its tables.
+
+    Args:
+        study: A TOML file or a built-in name, whose first day is planned on its forecast; or a saved run.
+        segments: Of the piecewise-linear losses, in each direction of a flow.
+        time_limit: Seconds for each stage of a plan with a published model.
+        out: The file to save, which replaces an existing one only on success. By default a new one under `runs/`.
+        set: Study keys in place of the file's, as {"tariff.sell": 0.05} or ["tariff.sell=0.05"].
+
+    Raises:
+        InputError: With every problem of the input, before anything is written.
+        RunError: If the network cannot carry the meters.
+    """
+    findings, meters = Findings(), None
+    out_path, settings = check_options(findings, segments, time_limit, out), read_settings(set, findings)
+    if is_saved(Path(study)):
+        if settings:
+            findings.problem("--set", "a saved run cannot be changed. Give its study in place of it.")
+        findings.raise_problems()
+        day, meters, starts_s = read_run(Path(study), segments)
+    else:
+        day = first_day(load_study(study, settings, findings, allow_short=True), segments)
+        starts_s = day.starts_s
+
+    with reserved(out_path, f"{day.attributes['name']}-losses", day.sources) as file:
+        setting = day.setting
+        plans = {"distflow": methods.solve(setting, "admm", "distflow", time_limit)}
+        if meters is None:
+            meter_kw = setting.problem.meter_kw(plans["distflow"].schedule)
+            meters = Meters(meter_kw, setting.meter_kvar, setting.reach_kw, setting.problem.horizon.step_hours)
+        ac = day.under_ac(meters.kw, meters.kvar, starts_s)
+        active = day.under_ac(meters.kw, 0 * meters.kvar, starts_s) if meters.kvar.any() else ac
+        arrays = compare(day.flow, setting.circuit, meters, ac, active, segments)
+        planning, notes = _planning(day, plans, time_limit)
+        arrays |= planning | {"time": starts_s, "notes": np.array([*day.notes, *notes], object)}
+        LossResult.write(file, day.attributes, arrays)
+    return LossResult(out_path or file)
+
+
+def _planning(day: PlanDay, plans: dict[str, Plan], seconds: float) -> tuple[Arrays, list[str]]:
+    """Plan the day with each model that `plans` lacks, and put every plan under AC."""
+    setting, problem, notes = day.setting, day.setting.problem, []
+    chosen = {name: "central" if name in TREE_MODELS else "admm" for name in LOSS_MODELS}
+    if not setting.branches.radial:
+        notes.append(f"{', '.join(TREE_MODELS)}: each {NOT_A_TREE}.")
+    elif methods.variables(setting, "per-member") > MOST_VARIABLES:
+        notes.append("planning: the published models are slow on a community this large. Use plan --method central.")
+    left_out, rows = TREE_MODELS if notes else (), np.full((4, len(chosen)), np.nan)
+    for column, (name, method) in enumerate(chosen.items()):
+        if name in left_out or (name in TREE_MODELS[1:] and "per-member" not in plans):
+            continue
+        try:
+            plan = plans[name] = plans.get(name) or methods.solve(
+                setting, method, name, seconds, plans.get("per-member")
+            )
+            meter_kw, usage = problem.meter_kw(plan.schedule), problem.usage_cost(plan.schedule).sum()
+            truth = day.under_ac(meter_kw, setting.meter_kvar)
+        except RunError as error:
+            notes.append(f"planning with {name} failed. {error}")
+            continue
+        notes += [f"planning with {name}: {note}" for note in plan.notes]
+        imports_kw = (meter_kw + plan.loss_kw).sum(axis=1), truth.import_kw
+        rows[:2, column] = [problem.bill(import_kw).sum() + usage for import_kw in imports_kw]
+        rows[2:, column] = [loss_kw.sum() * problem.horizon.step_hours for loss_kw in (plan.loss_kw, truth.loss_kw)]
+    quantities = ("planned_cost", "realised_cost", "planned_loss_kwh", "realised_loss_kwh")
+    arrays = {f"planning/{quantity}": row for quantity, row in zip(quantities, rows, strict=True)}
+    return {"planning/method": np.array(list(chosen.values()), object), **arrays}, notes

@@ -1,0 +1,60 @@
+"""The network branch by branch, as the published loss models see it (Lilla et al. 2020, equations 12 to 24)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lecosim.community.arrays import Floats
+
+SEGMENTS = 5
+TREE_MODELS = ("per-member", "two-stage", "efficiency")
+LOSS_MODELS = ("none", *TREE_MODELS, "distflow")
+NOT_A_TREE = "follows each trade along its one path, so it holds only on a radial network, and this one is meshed"
+
+
+@dataclass(frozen=True)
+class Branches:
+    """The papers' meter is below the transformer, so their models count the other branches alone."""
+
+    labels: tuple[str, ...]
+    transformer: NDArray[np.bool_]
+    resistance_per_kw: Floats
+    """R / V^2 at rated voltage, and zero for a transformer."""
+    paths: Floats
+    """By branch and member: the part of the member's power that the branch carries. On a tree, 0 or 1."""
+
+    @property
+    def radial(self) -> bool:
+        """Whether each member has one path to the utility. A loop that carries no member's power does not count."""
+        return bool(np.isin(self.paths, (0, 1)).all())
+
+    @cached_property
+    def lines(self) -> "Branches":
+        """Only those in which the published models lose anything."""
+        kept = (self.resistance_per_kw > 0) & self.paths.any(axis=1)
+        labels = tuple(label for label, keep in zip(self.labels, kept, strict=True) if keep)
+        return Branches(labels, self.transformer[kept], self.resistance_per_kw[kept], self.paths[kept])
+
+    @property
+    def shared_resistance_per_kw(self) -> Floats:
+        """W, such that meters p lose p'Wp."""
+        return np.asarray(self.paths.T * self.resistance_per_kw @ self.paths)
+
+    def apart_kw(self, meter_kw: Floats, reach_kw: Floats, segments: int | None) -> Floats:
+        """By step and branch, if each member's flow were the only one. `reach_kw` bounds each meter's size."""
+        return np.asarray(square(meter_kw, reach_kw, segments) @ self.paths.T * self.resistance_per_kw)
+
+    def together_kw(self, meter_kw: Floats, reach_kw: Floats, segments: int | None) -> Floats:
+        """By step and branch, from the total flows."""
+        return square(meter_kw @ self.paths.T, reach_kw @ self.paths.T, segments) * self.resistance_per_kw
+
+
+def square(flow_kw: Floats, reach_kw: Floats, segments: int | None) -> Floats:
+    """The flow squared, along chords that cut 0 to `reach_kw` into equal segments, or exactly if there are None."""
+    if segments is None:
+        return flow_kw**2
+    width_kw = reach_kw / segments
+    into_kw = np.abs(flow_kw) % np.where(width_kw > 0, width_kw, np.inf)
+    return np.asarray(flow_kw**2 + into_kw * np.maximum(width_kw - into_kw, 0))

@@ -1,0 +1,53 @@
+"""The loss models' errors for a person."""
+
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from lecosim.results.plan_terminal import Summary, notes, number, table
+
+BRANCHES_SHOWN = 10
+
+
+def describe(summary: Summary) -> Group:
+    heading = (
+        f"{summary['name']}: {summary['steps']} steps from {summary['start']}, "
+        f"{number(summary['ac_kwh'], 3)} kWh lost under AC"
+    )
+    models, currency = summary["models"], summary["currency"]
+    errors = (
+        (name, number(m["kwh"], 3), number(m["error_percent"], 2, "+"), number(m["worst_step_percent"], 2))
+        for name, m in models.items()
+    )
+    money = (
+        (name, m["method"], number(m["planned_cost"], 4), number(m["realised_cost"], 4), number(m["extra_cost"], 4))
+        for name, m in models.items()
+    )
+    titles = ["Model", "Method", *(f"{title} {currency}" for title in ("Planned", "Realised", "Extra"))]
+    return Group(
+        Text(heading, "bold"),
+        table(["Model", "Loss kWh", "Error %", "Worst step %"], errors),
+        *_parts(summary, "causes_kwh", "Cause", "The error's causes, kWh", 3),
+        *_parts(summary, "error_percent_by_segments", "Segments", "Error by segments, %", 2),
+        _branches(summary),
+        table(titles, money, "Planning with each model"),
+        *notes(summary),
+    )
+
+
+def _parts(summary: Summary, key: str, label: str, title: str, decimals: int) -> list[Table]:
+    columns = {name: m[key] for name, m in summary["models"].items() if key in m and m["kwh"] is not None}
+    if not columns:
+        return []
+    rows = (
+        (part.replace("_", " "), *(number(column[part], decimals, "+") for column in columns.values()))
+        for part in next(iter(columns.values()))
+    )
+    return [table([label, *columns], rows, title)]
+
+
+def _branches(summary: Summary) -> Table:
+    names = [name for name in summary["models"] if name != "none"]
+    largest = sorted(summary["branches"].items(), key=lambda branch: -branch[1]["ac"])[:BRANCHES_SHOWN]
+    rows = ((label, *(number(kwh[name], 3) for name in ("ac", *names))) for label, kwh in largest)
+    return table(["Branch", "AC", *names], rows, "The branches that lose most, kWh")

@@ -1,0 +1,96 @@
+"""The HDF5 files of jobs that have their whole result before they write: plans and loss reports."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any, ClassVar
+from zoneinfo import ZoneInfo
+
+import h5py
+import numpy as np
+import pandas as pd
+
+from lecosim.community.errors import InputError, RunError
+from lecosim.results import destination
+from lecosim.results.layout import Arrays
+
+FORMAT_VERSION = 1
+COMMON_UNITS = {"time": "s since 1970-01-01 UTC", "notes": "text"}
+
+
+@contextmanager
+def reserved(out: Path | None, stem: str, sources: Iterable[Path]) -> Iterator[Path]:
+    """A file to write, claimed before the work starts. It takes the place of `out` only if the block succeeds."""
+    file = destination.claim(out, stem, sources)
+    try:
+        yield file
+        destination.publish(file, out)
+    except BaseException as error:
+        file.unlink(missing_ok=True)
+        if isinstance(error, OSError):
+            raise RunError(f"Cannot write the results ({error}).") from error
+        raise
+
+
+class Saved:
+    """A file of one `KIND`, read whole. Tables over time have the steps' starts as index, in the study's zone."""
+
+    KIND: ClassVar[str]
+    UNITS: ClassVar[Mapping[str, str]]
+
+    @classmethod
+    def write(cls, path: Path, attributes: Mapping[str, Any], arrays: Arrays) -> None:
+        with h5py.File(path, "w") as file:
+            file.attrs.update(attributes, format_version=FORMAT_VERSION, kind=cls.KIND, complete=False)
+            for name, unit in (COMMON_UNITS | dict(cls.UNITS)).items():
+                data = np.asarray(arrays[name], h5py.string_dtype() if unit == "text" else None)
+                file.create_dataset(name, data=data).attrs["unit"] = unit.format(currency=attributes["currency"])
+            file.attrs["complete"] = True
+
+    def __init__(self, file: str | PathLike[str]) -> None:
+        self.file = Path(file)
+        remedy = f"Give a file that lecosim {self.KIND} has written."
+        try:
+            with h5py.File(self.file, "r") as saved:
+                self._attributes = {key: np.asarray(value).item() for key, value in saved.attrs.items()}
+                if self._attributes.get("kind") != self.KIND or not self._attributes["complete"]:
+                    raise InputError(f"{self.file} holds something else, or is unfinished. {remedy}")
+                if (found := self._attributes["format_version"]) > FORMAT_VERSION:
+                    raise InputError(f"{self.file} has format {found}, which is newer than this lecosim. Upgrade it.")
+                self._arrays: Arrays = {
+                    name: (saved[name].asstr() if unit == "text" else saved[name])[()]
+                    for name, unit in (COMMON_UNITS | dict(self.UNITS)).items()
+                }
+        except (OSError, KeyError) as error:
+            raise InputError(f"{self.file} is missing, damaged or not HDF5 ({error}). {remedy}") from None
+        self._hours = self._attributes["step_minutes"] / 60
+
+    @property
+    def notes(self) -> list[str]:
+        """Defaults, assumptions and fallbacks that bear on the numbers."""
+        return list(self._arrays["notes"])
+
+    @cached_property
+    def _time(self) -> pd.DatetimeIndex:
+        starts = pd.to_datetime(self._arrays["time"], unit="s", utc=True)
+        return starts.tz_convert(ZoneInfo(self._attributes["timezone"])).rename("time")
+
+    def _labels(self, path: str, name: str) -> pd.Index:
+        return pd.Index(self._arrays[path], name=name)
+
+    def _group(self, group: str) -> Arrays:
+        return {path.removeprefix(f"{group}/"): data for path, data in self._arrays.items() if path.startswith(group)}
+
+    def _heading(self) -> dict[str, Any]:
+        """The keys that every summary starts with."""
+        attributes = {key: self._attributes[key] for key in ("name", "currency", "timezone", "step_minutes")}
+        return {**attributes, "start": str(self._time[0].date()), "steps": len(self._time), "file": str(self.file)}
+
+
+def known(value: Any) -> Any:
+    """For JSON: None in place of NaN, in a value or in nested tables."""
+    if isinstance(value, dict):
+        return {key: known(entry) for key, entry in value.items()}
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,72 @@
+"""A plan's summary for a person. Every cell is `Text`, so that no name is ever read as markup."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+Summary = dict[str, Any]
+
+
+def describe(summary: Summary) -> Group:
+    currency = summary["currency"]
+    heading = (
+        f"{summary['name']}: {summary['steps']} steps of {summary['start']}, "
+        f"method {summary['method']}, losses {summary['losses']}"
+    )
+    figures = Table.grid(padding=(0, 2))
+    for label, text in _lines(summary):
+        figures.add_row(Text(label, "bold"), Text(text))
+    titles = [f"Bill\n{currency}", f"Alone\n{currency}", "Bought\nkWh", "Sold\nkWh", f"Sold at\n{currency}/kWh"]
+    decimals = {"cost": 2, "alone_cost": 2, "bought_kwh": 1, "sold_kwh": 1, "price": 4, "loss_kwh": 2}
+    rows = (
+        (name, *(number(totals[key], places) for key, places in decimals.items()))
+        for name, totals in summary["members"].items()
+    )
+    return Group(
+        Text(heading, "bold"), Text(), figures, table(["Member", *titles, "Losses\nkWh"], rows), *notes(summary)
+    )
+
+
+def _lines(summary: Summary) -> Iterable[tuple[str, str]]:
+    def money(value: float) -> str:
+        return f"{number(value, 4)} {summary['currency']}"
+
+    yield "Cost", f"{money(summary['cost'])} to the utility; {money(summary['alone_cost'])} if all act alone"
+    if summary["usage_cost"]:
+        yield "Battery usage", f"{money(summary['usage_cost'])}, not part of any bill"
+    yield "Losses", f"{number(summary['loss_kwh'], 3)} kWh"
+    if summary["ac_cost"] is not None:
+        yield "Under AC", f"{money(summary['ac_cost'])}, with {number(summary['ac_loss_kwh'], 3)} kWh lost"
+    yield "Traded inside", f"{number(summary['traded_kwh'], 1)} kWh"
+    if summary["curtailed_kwh"] >= 0.05:
+        yield "Curtailed", f"{number(summary['curtailed_kwh'], 1)} kWh of PV"
+    yield "Solver", f"{'converged' if summary['converged'] else 'DID NOT CONVERGE'}, in {summary['seconds']:.2f} s"
+    for count, stage in enumerate(summary["stages"], start=1):
+        effort = f"iterations: {stage['iterations']}, residual {stage['residual_kw']:.2g} kW"
+        yield (f"Stage {count}", f"{money(stage['cost'])}; {effort}") if len(summary["stages"]) > 1 else ("", effort)
+    if summary["lower_bound"] is not None:
+        yield "Lower bound", f"{money(summary['lower_bound'])}, battery usage included"
+
+
+def table(titles: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> Table:
+    """Names in the first column, and numbers in the others."""
+    caption = Text(title, "bold") if title else None
+    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, title=caption, title_justify="left")
+    made.add_column(Text(titles[0]), overflow="fold")
+    for heading in titles[1:]:
+        made.add_column(Text(heading), justify="right", no_wrap=True)
+    for row in rows:
+        made.add_row(*map(Text, row))
+    return made
+
+
+def notes(summary: Summary) -> list[Text]:
+    return [Text(f"Note: {note}", "yellow") for note in summary["notes"]]
+
+
+def number(value: float | None, decimals: int, sign: str = "") -> str:
+    return "-" if value is None else f"{value:{sign}z,.{decimals}f}"

@@ -1,0 +1,36 @@
+"""How ADMM linearises the losses from one iteration to the next."""
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.scheduling.problem import Problem
+from lecosim.scheduling.terms import TermsArray
+
+
+class LossFactors:
+    """Arrays run over members first, as on the board. It keeps `base_loss_kw` of the `terms` up to date."""
+
+    def __init__(self, problem: Problem, terms: TermsArray) -> None:
+        self._resistance_per_kw, self._terms = problem.resistance_per_kw, terms
+        self._base_loss_kw = terms["base_loss_kw"] = problem.base_loss_kw / len(problem.batteries)
+        self._paid = np.flatnonzero(problem.buy_price < 0)
+        self._held = np.zeros((len(problem.batteries), len(self._paid)))
+        stores = [battery.capacity_kwh > 0 for battery in problem.batteries]
+        flexible = np.logical_or(problem.curtailable_kw.any(axis=0), stores)
+        self.curvature_per_kw: Floats = 2 * np.abs(problem.resistance_per_kw) @ flexible
+        """A diagonal bound on the losses' second derivative, over the members who can move their meters."""
+
+    def at(self, meter_kw: Floats, iteration: int) -> Floats:
+        """The average loss factors, W p.
+
+        Where the community is paid to lose energy, members who followed them would chase each other for ever.
+        There they are renewed only when the iteration is a power of two, and the base makes up the difference.
+        """
+        factor: Floats = self._resistance_per_kw @ meter_kw
+        if len(paid := self._paid):
+            if iteration.bit_count() == 1:
+                self._held = factor[:, paid]
+            missed_kw = (factor[:, paid] - self._held) * meter_kw[:, paid]
+            self._terms["base_loss_kw"][:, paid] = self._base_loss_kw[paid] + missed_kw
+            factor[:, paid] = self._held
+        return factor

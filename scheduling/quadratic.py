@@ -1,0 +1,80 @@
+"""The general path: any linear Pyomo model, compiled once, solved by PIQP under a changing quadratic cost."""
+
+import numpy as np
+import piqp
+from numpy.typing import NDArray
+from scipy import sparse
+
+from lecosim.community.arrays import Floats
+from lecosim.community.errors import RunError
+from lecosim.scheduling.matrices import Block, Matrices, Rows
+
+PINNED = 1e-9
+
+
+class QuadraticProgramme:
+    """Knows the model only as matrices, so a member with any devices can take this path."""
+
+    def __init__(self, model: Block, subject: str) -> None:
+        self.matrices, self._subject = Matrices(model), subject
+
+    def solve(
+        self, price: Floats, curvature: Floats, high: Floats, links: Rows | None = None, guide: Floats | None = None
+    ) -> Floats:
+        """Minimise the model's own cost + price x + curvature x^2 / 2, with all three arrays by column.
+
+        `high` replaces the upper bounds, and `links` are rows that hold for this solve alone. Where both of
+        an `Either` pair are used, the lesser is closed and the programme solved again: the lesser in `guide`,
+        if there is one, so that a point known to be feasible stays so.
+        """
+        rows, high = self.matrices.rows, high.copy()
+        if links:
+            matrix = sparse.vstack([rows.matrix, links.matrix], format="csr")
+            rows = Rows(matrix, np.r_[rows.low, links.low], np.r_[rows.high, links.high])
+        while True:
+            values = self._solve_convex(self.matrices.cost + price, curvature, rows, high)
+            if not len(broken := self.matrices.broken_pairs(values)):
+                return values
+            high[self.matrices.lesser(values if guide is None else guide, broken)] = 0
+
+    def _solve_convex(self, cost: Floats, curvature: Floats, rows: Rows, high: Floats) -> Floats:
+        """An interior-point method needs an interior, so the columns that cannot move are taken out first."""
+        low = self.matrices.low
+        free = _movable(rows, low, high)
+        values = np.where(free, 0.0, low)
+        if not free.any():
+            return values
+        matrix, taken = rows.matrix[:, free], rows.matrix @ values
+        used = np.diff(matrix.indptr) > 0
+        equal, unequal = used & (rows.low == rows.high), used & (rows.low < rows.high)
+        # PIQP's tolerances are absolute, so it is given values and costs of about one.
+        sizes = np.abs(np.r_[low[free], high[free], (rows.low - taken)[equal]])
+        sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+        unit = float(sizes.mean()) if len(sizes) else 1.0
+        magnify = 1 / (np.abs(cost[free]).max() or unit * curvature[free].max() or 1.0)
+        row_low, row_high = (rows.low - taken) / unit, (rows.high - taken) / unit
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
+        solver.setup(
+            sparse.csc_matrix(sparse.diags(magnify * unit * curvature[free])),
+            magnify * cost[free],
+            *(sparse.csc_matrix(matrix[equal]), row_low[equal]),
+            *(sparse.csc_matrix(matrix[unequal]), row_low[unequal], row_high[unequal]),
+            *(low[free] / unit, high[free] / unit),
+        )
+        if (status := solver.solve()) != piqp.PIQP_SOLVED:
+            cause = "it is infeasible" if status == piqp.PIQP_PRIMAL_INFEASIBLE else f"it stopped with {status.name}"
+            raise RunError(f"PIQP could not solve {self._subject}: {cause}.")
+        values[free] = np.clip(unit * solver.result.x, low[free], high[free])
+        return values
+
+
+def _movable(rows: Rows, low: Floats, high: Floats) -> NDArray[np.bool_]:
+    """Not the columns with equal bounds, nor those of a row that their lower bounds already fill."""
+    free = high - low > PINNED
+    at_low = rows.matrix @ np.where(np.isfinite(low), low, 0)
+    rising, falling = rows.matrix > 0, rows.matrix < 0
+    bounded = (rising + falling) @ np.isinf(low) == 0
+    full = (falling @ free == 0) & (at_low >= rows.high - PINNED)
+    empty = (rising @ free == 0) & (at_low <= rows.low + PINNED)
+    return np.asarray(free & ((rising + falling).T @ (bounded & (full | empty)) == 0))
