@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lecosim.results.plan_file import Saved, known
+from lecosim.results.plan_file import Saved
+from lecosim.results.tables import plain
 
 NEGLIGIBLE_KW = 1e-6
 """An AC loss below this is the power flow's own tolerance, and has no error in percent."""
@@ -76,8 +77,8 @@ class LossResult(Saved):
         for name in self._models:
             models[name]["causes_kwh"] = self.causes[name].to_dict()
             if name in self.segments:
-                models[name]["error_percent_by_segments"] = self.segments[name].rename(str).to_dict()
-        summary: dict[str, Any] = known(
+                models[name]["error_percent_by_segments"] = self.segments[name].to_dict()
+        summary: dict[str, Any] = plain(
             {
                 **self._heading(),
                 "segments": self._attributes["segments"],

@@ -6,7 +6,7 @@ import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 from lecosim.results.layout import Arrays
-from lecosim.results.settlement import settle_metered, utility_price
+from lecosim.results.settlement import Trades, settle
 from lecosim.scheduling.problem import Problem
 from lecosim.scheduling.trading.plan import Plan, ratio
 
@@ -21,14 +21,13 @@ def bills_alone(problem: Problem, draw_kw: Floats) -> Floats:
     return problem.bill(draw_kw.T).T
 
 
-def settle(problem: Problem, plan: Plan, together: bool) -> Arrays:
+def settle_plan(problem: Problem, plan: Plan, together: bool) -> Arrays:
     """The method's own trades stand. What they leave is settled as in a run, since the substation nets it."""
     hours, draw_kw = problem.horizon.step_hours, problem.meter_kw(plan.schedule) + plan.loss_kw
     steps, members = draw_kw.shape
-    utility = utility_price(draw_kw.sum(axis=1), problem.buy_price, problem.sell_price)
     step, seller, buyer, power_kw = *np.zeros((3, 0), np.int64), np.zeros(0)
     if together:
-        step, seller, buyer, power_kw = _internal_trades(plan, draw_kw, utility)
+        step, seller, buyer, power_kw = _internal_trades(problem, plan, draw_kw)
 
     def by_member(side: Ints, values: Floats) -> Floats:
         return np.bincount(step * members + side, values, steps * members).reshape(steps, members).astype(float)
@@ -37,7 +36,6 @@ def settle(problem: Problem, plan: Plan, together: bool) -> Arrays:
     sold_kw, bought_kw = by_member(seller, power_kw), by_member(buyer, power_kw)
     outside_kw = draw_kw - bought_kw + sold_kw
     outside_price = np.where(outside_kw > 0, problem.buy_price[:, None], problem.sell_price[:, None])
-    outside_price = np.broadcast_to(utility[:, None], draw_kw.shape) if together else outside_price
     cost = outside_kw * outside_price + by_member(buyer, power_kw * price) - by_member(seller, power_kw * price)
 
     smallest_kw = SMALLEST_TRADE * np.abs(draw_kw).max()
@@ -64,16 +62,20 @@ def settle(problem: Problem, plan: Plan, together: bool) -> Arrays:
     }
 
 
-def _internal_trades(plan: Plan, draw_kw: Floats, utility: Floats) -> tuple[Any, ...]:
+def _internal_trades(problem: Problem, plan: Plan, draw_kw: Floats) -> tuple[Any, ...]:
     """Step, seller, buyer and power. Trades that ADMM left unmatched are cut to what both sides have."""
+
+    def in_proportion(kw: Floats) -> Trades:
+        return settle(kw, kw, plan.price, problem.buy_price, problem.sell_price, 1.0).trades
+
     if plan.traded_kw is None:
-        return tuple(vars(settle_metered(draw_kw, plan.price, utility, 1.0).trades).values())
+        return tuple(vars(in_proportion(draw_kw)).values())
     traded_kw = plan.traded_kw.copy()
     for axis, own_kw in ((2, -draw_kw), (1, draw_kw)):
         share = ratio(own_kw.clip(min=0), traded_kw.sum(axis=axis)).clip(max=1)
         traded_kw *= np.expand_dims(share, axis)
     left_kw = draw_kw - traded_kw.sum(axis=1) + traded_kw.sum(axis=2)
-    rest = settle_metered(left_kw, plan.price, utility, 1.0).trades
+    rest = in_proportion(left_kw)
     traded_kw[rest.step, rest.seller, rest.buyer] += rest.power_kw
     return *np.nonzero(traded_kw), traded_kw[traded_kw != 0]
 

@@ -12,11 +12,12 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from lecosim.community.errors import InputError, RunError
+from lecosim.community.errors import RunError
 from lecosim.results import destination
-from lecosim.results.layout import Arrays
+from lecosim.results.layout import FORMAT_VERSION, Arrays
+from lecosim.results.reader import opened, read_datasets
+from lecosim.results.writer import put
 
-FORMAT_VERSION = 1
 COMMON_UNITS = {"time": "s since 1970-01-01 UTC", "notes": "text"}
 
 
@@ -45,26 +46,15 @@ class Saved:
         with h5py.File(path, "w") as file:
             file.attrs.update(attributes, format_version=FORMAT_VERSION, kind=cls.KIND, complete=False)
             for name, unit in (COMMON_UNITS | dict(cls.UNITS)).items():
-                data = np.asarray(arrays[name], h5py.string_dtype() if unit == "text" else None)
-                file.create_dataset(name, data=data).attrs["unit"] = unit.format(currency=attributes["currency"])
+                put(file, name, arrays[name], unit.format(currency=attributes["currency"]))
             file.attrs["complete"] = True
 
     def __init__(self, file: str | PathLike[str]) -> None:
         self.file = Path(file)
-        remedy = f"Give a file that lecosim {self.KIND} has written."
-        try:
-            with h5py.File(self.file, "r") as saved:
-                self._attributes = {key: np.asarray(value).item() for key, value in saved.attrs.items()}
-                if self._attributes.get("kind") != self.KIND or not self._attributes["complete"]:
-                    raise InputError(f"{self.file} holds something else, or is unfinished. {remedy}")
-                if (found := self._attributes["format_version"]) > FORMAT_VERSION:
-                    raise InputError(f"{self.file} has format {found}, which is newer than this lecosim. Upgrade it.")
-                self._arrays: Arrays = {
-                    name: (saved[name].asstr() if unit == "text" else saved[name])[()]
-                    for name, unit in (COMMON_UNITS | dict(self.UNITS)).items()
-                }
-        except (OSError, KeyError) as error:
-            raise InputError(f"{self.file} is missing, damaged or not HDF5 ({error}). {remedy}") from None
+        with opened(self.file, self.KIND) as saved:
+            self._attributes = {key: np.asarray(value).item() for key, value in saved.attrs.items()}
+            found = read_datasets(saved)
+            self._arrays = {name: found[name] for name in (*COMMON_UNITS, *self.UNITS)}
         self._hours = self._attributes["step_minutes"] / 60
 
     @property
@@ -87,10 +77,3 @@ class Saved:
         """The keys that every summary starts with."""
         attributes = {key: self._attributes[key] for key in ("name", "currency", "timezone", "step_minutes")}
         return {**attributes, "start": str(self._time[0].date()), "steps": len(self._time), "file": str(self.file)}
-
-
-def known(value: Any) -> Any:
-    """For JSON: None in place of NaN, in a value or in nested tables."""
-    if isinstance(value, dict):
-        return {key: known(entry) for key, entry in value.items()}
-    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from lecosim.results.plan_file import Saved, known
+from lecosim.results.plan_file import Saved
+from lecosim.results.tables import plain
 from lecosim.scheduling.trading.plan import ratio
 
 MONEY, PRICE = "{currency}", "{currency}/kWh"
@@ -98,7 +99,7 @@ class PlanResult(Saved):
             }
             for _, rows in self.history.groupby("stage")
         ]
-        summary: dict[str, Any] = known(
+        summary: dict[str, Any] = plain(
             {
                 **self._heading(),
                 **{key: attributes[key] for key in ("method", "losses", "segments")},

@@ -1,14 +1,12 @@
 """A plan's summary for a person. Every cell is `Text`, so that no name is ever read as markup."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable
 
-from rich import box
 from rich.console import Group
 from rich.table import Table
 from rich.text import Text
 
-Summary = dict[str, Any]
+from lecosim.results.terminal import Summary, note_lines, number, text_table
 
 
 def describe(summary: Summary) -> Group:
@@ -23,11 +21,15 @@ def describe(summary: Summary) -> Group:
     titles = [f"Bill\n{currency}", f"Alone\n{currency}", "Bought\nkWh", "Sold\nkWh", f"Sold at\n{currency}/kWh"]
     decimals = {"cost": 2, "alone_cost": 2, "bought_kwh": 1, "sold_kwh": 1, "price": 4, "loss_kwh": 2}
     rows = (
-        (name, *(number(totals[key], places) for key, places in decimals.items()))
+        (name, *(figure(totals[key], places) for key, places in decimals.items()))
         for name, totals in summary["members"].items()
     )
     return Group(
-        Text(heading, "bold"), Text(), figures, table(["Member", *titles, "Losses\nkWh"], rows), *notes(summary)
+        Text(heading, "bold"),
+        Text(),
+        figures,
+        text_table(["Member", *titles, "Losses\nkWh"], rows),
+        *note_lines(summary),
     )
 
 
@@ -52,21 +54,5 @@ def _lines(summary: Summary) -> Iterable[tuple[str, str]]:
         yield "Lower bound", f"{money(summary['lower_bound'])}, battery usage included"
 
 
-def table(titles: Sequence[str], rows: Iterable[Sequence[str]], title: str | None = None) -> Table:
-    """Names in the first column, and numbers in the others."""
-    caption = Text(title, "bold") if title else None
-    made = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True, title=caption, title_justify="left")
-    made.add_column(Text(titles[0]), overflow="fold")
-    for heading in titles[1:]:
-        made.add_column(Text(heading), justify="right", no_wrap=True)
-    for row in rows:
-        made.add_row(*map(Text, row))
-    return made
-
-
-def notes(summary: Summary) -> list[Text]:
-    return [Text(f"Note: {note}", "yellow") for note in summary["notes"]]
-
-
-def number(value: float | None, decimals: int, sign: str = "") -> str:
-    return "-" if value is None else f"{value:{sign}z,.{decimals}f}"
+def figure(value: float | None, decimals: int) -> str:
+    return "-" if value is None else number(value, decimals)

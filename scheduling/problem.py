@@ -1,6 +1,6 @@
 """The scheduling problem that ADMM and the central reference both solve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,20 @@ class Problem:
         hours = (self.horizon.slot_step.max() + 1) * self.horizon.step_hours
         members = zip(self.batteries, self.target_kwh, self.energy_kwh, strict=True)
         return np.array([battery.nearest_reachable_kwh(end, now, hours) for battery, end, now in members])
+
+    def alone(self, member: int) -> "Problem":
+        """One member by itself. It cannot know the feeder's flows, so it plans without losses."""
+        own = slice(member, member + 1)
+        return replace(
+            self,
+            batteries=self.batteries[own],
+            energy_kwh=self.energy_kwh[own],
+            target_kwh=self.target_kwh[own],
+            load_kw=self.load_kw[:, own],
+            pv_kw=self.pv_kw[:, own],
+            resistance_per_kw=np.zeros((1, 1)),
+            base_loss_kw=np.zeros_like(self.base_loss_kw),
+        )
 
     def idle(self) -> Schedule:
         slots = len(self.horizon.slot_step)

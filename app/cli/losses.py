@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Settings, guarded, show
-from lecosim.cli.plan import Out, Segments, TimeLimit
+from lecosim.cli.common import AsJson, Out, Settings, guarded, show
+from lecosim.cli.plan import Segments, TimeLimit
 
 
 def losses(

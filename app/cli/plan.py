@@ -1,13 +1,11 @@
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Out, Settings, Study, guarded, show
 
 Segments = Annotated[int, typer.Option(metavar="N", help="Of the piecewise-linear losses, each way.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="For each stage of central and sequential.")]
-Out = Annotated[Path | None, typer.Option(metavar="F.h5", help="By default a new file under runs/.")]
 
 
 def plan(

@@ -13,9 +13,9 @@ from lecosim.community.battery import Battery
 from lecosim.community.errors import InputError
 from lecosim.community.network import Network
 from lecosim.jobs.plan_day import PlanDay
-from lecosim.results.layout import Arrays
+from lecosim.results.layout import KIND, Arrays
 from lecosim.results.loss_comparison import Meters
-from lecosim.results.reader import read_recording
+from lecosim.results.reader import opened, read_recording
 from lecosim.results.result import Result
 from lecosim.scenarios.spec import BatterySpec
 from lecosim.scheduling.horizon import chain
@@ -33,7 +33,7 @@ def read_run(path: Path, segments: int) -> tuple[PlanDay, Meters, Ints]:
     arrays, saved = recording.arrays, recording.attributes
     if not len(starts_s := arrays["time"]):
         raise InputError(f"{path} holds no steps. Give the results file of a run that got further.")
-    with h5py.File(path, "r") as file:
+    with opened(path, KIND) as file:
         network = Network.from_json(file["network"].asstr()[()])
     buses, hours = arrays["members/bus"].tolist(), int(saved["step_minutes"]) / 60
     circuit, flow = network.loss_model(buses), network.power_flow(buses)
@@ -51,7 +51,7 @@ def read_run(path: Path, segments: int) -> tuple[PlanDay, Meters, Ints]:
     notes = [] if saved["complete"] else [f"{path}: the run is unfinished, and only its recorded steps are compared."]
     if steps < len(dates):
         notes.append(f"planning: the costs are those of the first day, {dates[0]}.")
-    attributes = {key: saved[key] for key in ("name", "step_minutes", "timezone", "currency", "study")}
+    attributes = {key: saved[key] for key in ("name", "step_minutes", "timezone", "currency", "study", "versions")}
     day = PlanDay(setting(steps), flow, starts_s[:steps], attributes | {"segments": segments}, tuple(notes), (path,))
     meter_kw = arrays["members/meter_kw"]
     reach_kw = np.maximum(setting(len(dates)).reach_kw, np.abs(meter_kw))

@@ -10,7 +10,7 @@ from lecosim.community.branches import LOSS_MODELS, SEGMENTS
 from lecosim.community.errors import RunError
 from lecosim.jobs.plan_day import PlanDay, check_choice, check_options, first_day
 from lecosim.results.layout import Arrays
-from lecosim.results.plan_bills import bills_alone, settle
+from lecosim.results.plan_bills import bills_alone, settle_plan
 from lecosim.results.plan_file import reserved
 from lecosim.results.plan_result import PlanResult
 from lecosim.scenarios.document import read_settings
@@ -95,7 +95,7 @@ def _arrays(day: PlanDay, solved: Plan, apart: Plan) -> Arrays:
         "grid/loss_kw": solved.loss_kw.sum(axis=1),
         "grid/buy_price": problem.buy_price,
         "grid/sell_price": problem.sell_price,
-        **settle(problem, solved, together=solved is not apart),
+        **settle_plan(problem, solved, together=solved is not apart),
         **ac,
         "history/stage": history[:, 0].astype(np.int64),
         "history/cost": history[:, 1],

@@ -15,6 +15,7 @@ from lecosim.community.power_flow import DivergenceError, PowerFlow
 from lecosim.controllers.problems import battery_notes, state_problem
 from lecosim.results import destination
 from lecosim.results.loss_comparison import Truth
+from lecosim.results.writer import study_attributes
 from lecosim.scenarios.days import local_text
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.study import Study
@@ -54,20 +55,13 @@ class PlanDay:
 
 def first_day(study: Study, segments: int) -> PlanDay:
     """On its forecast, and only as far as the study's lists go."""
-    spec, community, day = study.spec, study.community, study.days[0]
+    community, day = study.community, study.days[0]
     outlook, count = study.outlook(day), study.horizon_steps or day.steps
     horizon, forecast = chain(count, day.step_hours), outlook.forecast[:count]
     problem = state_problem(community, outlook, horizon, slice(count), forecast, community.initial_kwh)
     flow = study.network.power_flow([member.bus for member in community.members])
     names, meter_kvar = tuple(member.name for member in community.members), forecast.load_kw * community.kvar_per_kw
-    attributes = {
-        "name": str(spec.name),
-        "step_minutes": spec.step_minutes,
-        "timezone": spec.timezone,
-        "currency": spec.tariff.currency,
-        "segments": segments,
-        "study": spec.model_dump_json(exclude_none=True),
-    }
+    attributes = study_attributes(study, "plan") | {"segments": segments}
     notes = (*study.notes, *battery_notes(community, outlook, problem))
     if len(study.days) > 1:
         notes += (f"days: only the first, {day.date}, is planned. Set start to choose another.",)
@@ -81,11 +75,7 @@ def check_options(findings: Findings, segments: int, time_limit: float, out: str
         findings.problem("segments", f"is {segments!r}. Make it a whole number from 1 to {MOST_SEGMENTS}.")
     if not isinstance(time_limit, int | float) or not time_limit > 0:
         findings.problem("time-limit", f"is {time_limit!r}. Give a number of seconds above zero.")
-    path = None if out is None else Path(out).expanduser()
-    with findings.at("out"):
-        if path:
-            destination.check_out(path)
-    return path
+    return destination.checked_out(out, findings)
 
 
 def check_choice(findings: Findings, place: str, chosen: str, known: Sequence[str]) -> None:

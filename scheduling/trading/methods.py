@@ -82,19 +82,13 @@ def solve(setting: Setting, method: str, losses: str, seconds: float, first: Pla
 
 
 def alone(setting: Setting, losses: str) -> Plan:
-    """Each member plans with its own meter and the losses of that alone, then bears its share of the true ones."""
+    """Each member plans for its own meter, and then bears its share of the losses."""
     problem, schedule, converged = setting.problem, setting.problem.idle(), True
-    own_per_kw = np.diag(problem.resistance_per_kw) * (losses != "none")
     least_kw, most_kw = problem.meter_range_kw
     for i in np.flatnonzero((most_kw > least_kw).any(axis=0)):
-        own = replace(
-            _lossless(problem),
-            batteries=(problem.batteries[i],),
-            **{name: getattr(problem, name)[..., [i]] for name in ("energy_kwh", "target_kwh", "load_kw", "pv_kw")},
-            resistance_per_kw=own_per_kw[[i], None],
-        )
-        solution, convergence = admm.solve(own, TOLERANCE)
-        schedule.battery_kw[:, [i]], schedule.curtailed_kw[:, [i]] = vars(solution.schedule).values()
+        solution, convergence = admm.solve(problem.alone(int(i)), TOLERANCE)
+        schedule.battery_kw[:, [i]] = solution.schedule.battery_kw
+        schedule.curtailed_kw[:, [i]] = solution.schedule.curtailed_kw
         converged &= convergence.converged
     loss_kw = setting.loss_shares_kw(losses, problem.meter_kw(schedule))
     return Plan(schedule, loss_kw, np.full(loss_kw.shape, np.nan), notes=() if converged else (UNSETTLED,))

@@ -28,6 +28,8 @@ def solve(setting: Setting, losses: str, deadline: Deadline, first: Plan | None 
     problem, stage = setting.problem, FirstStage.of(setting, first) if first else None
     members = [_Member(setting, member, losses, stage) for member in range(len(setting.names))]
     ledger = Ledger(problem, LILLA if losses in ("per-member", "efficiency") else OROZCO)
+    if first:
+        ledger.price = first.price.copy()
     history: list[Progress] = []
     converged = False
     while not converged and len(history) < MAX_ITERATIONS and (deadline.seconds_left or not history):
