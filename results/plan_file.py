@@ -46,7 +46,8 @@ class Saved:
         with h5py.File(path, "w") as file:
             file.attrs.update(attributes, format_version=FORMAT_VERSION, kind=cls.KIND, complete=False)
             for name, unit in (COMMON_UNITS | dict(cls.UNITS)).items():
-                put(file, name, arrays[name], unit.format(currency=attributes["currency"]))
+                data = list(arrays[name]) if unit == "text" else arrays[name]
+                put(file, name, data, unit.format(currency=attributes["currency"]))
             file.attrs["complete"] = True
 
     def __init__(self, file: str | PathLike[str]) -> None:
