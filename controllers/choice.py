@@ -30,9 +30,16 @@ class Supplies:
     tree_solver: TreeSolver = solve_tree
 
 
+def _central(supplies: Supplies) -> Controller:
+    from lecosim.controllers.central import Central  # Pyomo is slow to import, and no other controller needs it.
+
+    return Central(supplies.tree_solver)
+
+
 BUILT_IN_CONTROLLERS: dict[str, Callable[[Supplies], Controller]] = {
     "intraday": lambda supplies: Intraday(supplies.tree_solver),
     "lookahead": lambda _: Lookahead(),
+    "central": _central,
     "multistage": lambda supplies: Multistage(supplies.tree_solver),
     "forecast": lambda _: FixedPlan(),
     "alone": lambda _: Alone(),

@@ -42,7 +42,7 @@ class Intraday(Controller):
             target_kwh=planned_kwh[-1],
             guess=self._start.schedule,
         )
-        solution, convergence = self._solve(problem, step)
+        solution, convergence = self._solve(problem)
         self._start = solution.select(slice(1, None), slice(1, None))
         return Decision(
             battery_kw=solution.schedule.battery_kw[0],
@@ -54,7 +54,7 @@ class Intraday(Controller):
             notes=battery_notes(self._community, self._outlook, walk.problem) if step == 0 else (),
         )
 
-    def _solve(self, problem: Problem, step: int) -> tuple[admm.Iterate, admm.Convergence]:
+    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
         return admm.solve(problem, start=self._start, scale=self._scale)
 
     def _expected(self, reading: Reading) -> Profiles:

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -63,10 +64,22 @@ def test_perfect_is_the_ac_optimum_where_the_quadratic_is_not(tmp_path):
     assert run(tmp_path, "forecast", **keys).cost > optimum * 1.0001
 
 
-@pytest.mark.parametrize("controller", ["intraday", "lookahead", "multistage", "forecast"])
+@pytest.mark.parametrize("controller", ["intraday", "lookahead", "central", "multistage", "forecast"])
 def test_without_uncertainty_every_planner_is_perfect(tmp_path, controller):
     result = run(tmp_path, controller, uncertainty=CERTAIN)
     assert result.cost == pytest.approx(run(tmp_path, "perfect", uncertainty=CERTAIN).cost, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("sell_price", "errors"), [(0.05, {}), (-0.05, CERTAIN), ({"daily": [0.05] * 23 + [0.5]}, {})], ids=str
+)
+def test_central_costs_what_intraday_does(tmp_path, sell_price, errors):
+    """Where a surplus is worthless, many plans tie, and only a certain day costs the same under all of them."""
+    tariff, uncertainty = small_study()["tariff"] | {"sell": sell_price}, {"scenarios": 20, **errors}
+    keys = {"tariff": tariff, "uncertainty": uncertainty, "start": date(2024, 10, 26), "days": 2}
+    distributed, central = (run(tmp_path, controller, **keys) for controller in ("intraday", "central"))
+    assert central.ems.converged.all()
+    assert central.cost == pytest.approx(distributed.cost, rel=0.005)
 
 
 def test_multistage_follows_the_tree_and_forecast_ignores_the_day(tmp_path):

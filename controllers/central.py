@@ -1,0 +1,30 @@
+"""The rolling horizon of `intraday`, solved in one place by HiGHS."""
+
+import numpy as np
+
+from lecosim.controllers.intraday import Intraday
+from lecosim.scheduling import admm, central
+from lecosim.scheduling.persistent import RollingProgramme
+from lecosim.scheduling.problem import Problem
+
+
+class Central(Intraday):
+    """One model serves every window. Only one that needs binaries gets a model of its own."""
+
+    _programme: RollingProgramme | None = None
+
+    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
+        if len(problem.awkward):
+            optimum = central.solve(problem, 1e-4)
+            schedule, price, rounds, closed = (
+                optimum.schedule,
+                optimum.price,
+                len(optimum.rounds),
+                not optimum.timed_out,
+            )
+        else:
+            if not self._programme or self._programme.steps < len(problem.load_kw):
+                self._programme = RollingProgramme(problem, len(problem.load_kw))
+            schedule, price, rounds, closed = self._programme.solve(problem)
+        prices = np.tile(price[:, None], len(problem.batteries))
+        return admm.Iterate(schedule, prices, self._start.penalty), admm.Convergence(rounds, 0.0, closed)
