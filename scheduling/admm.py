@@ -14,7 +14,7 @@ from lecosim.scheduling.curtailment import trimmed
 from lecosim.scheduling.loss_factors import LossFactors
 from lecosim.scheduling.problem import Problem, Schedule
 from lecosim.scheduling.responses import responses, worthwhile_threads
-from lecosim.scheduling.scouting import scout
+from lecosim.scheduling.scouting import scout, turned
 from lecosim.scheduling.terms import TERMS, TermsArray
 
 # Shares of the community's scale, so that a study in MW or in cents needs no tuning.
@@ -24,7 +24,7 @@ NOMINAL_PENALTY = 0.1
 INERTIA = 1e-4
 
 MAX_ITERATIONS = 5000
-SCOUTS = 3
+SCOUTS = 2
 
 
 @dataclass(frozen=True)
@@ -83,26 +83,34 @@ def solve(
     At awkward prices ADMM finds a local optimum, so it runs again from scouted starts and keeps the cheapest.
     """
     scale, threads = scale or Scale.of(problem), threads or worthwhile_threads(problem)
-    run = partial(_iterate, problem, tolerance, scale, threads, max_iterations, watch)
-    best, convergence = run(start or problem.idle())
-    iterations = convergence.iterations
-    for round_ in range(SCOUTS if len(problem.awkward) else 0):
-        found, its_convergence = run(trimmed(problem, scout(problem, best.schedule if round_ else None)))
-        iterations += its_convergence.iterations
-        if problem.cost(found.schedule) < problem.cost(best.schedule):
-            best, convergence = found, its_convergence
-        elif round_:
+    run = partial(_iterate, tolerance, scale, threads, max_iterations, watch)
+    runs = [run(problem, start or problem.idle())]
+    if not len(problem.awkward):
+        return runs[0]
+
+    def best() -> tuple[Iterate, Convergence]:
+        return min(runs, key=lambda found: problem.cost(found[0].schedule))
+
+    runs.append(run(problem, trimmed(problem, scout(problem))))
+    for _ in range(SCOUTS):
+        before = best()
+        for other in turned(problem, before[0].schedule):
+            runs.append(run(other, best()[0]))
+        runs.append(run(problem, trimmed(problem, scout(problem, best()[0].schedule))))
+        gain = problem.cost(before[0].schedule) - problem.cost(best()[0].schedule)
+        if gain <= tolerance * scale.price * scale.power_kw * problem.horizon.step_hours:
             break
-    return best, replace(convergence, iterations=iterations)
+    solution, convergence = best()
+    return solution, replace(convergence, iterations=sum(report.iterations for _, report in runs))
 
 
 def _iterate(
-    problem: Problem,
     tolerance: float,
     scale: Scale,
     threads: int,
     max_iterations: int,
     watch: Watch | None,
+    problem: Problem,
     start: Iterate | Schedule,
 ) -> tuple[Iterate, Convergence]:
     price_per_kw = scale.price / scale.power_kw

@@ -55,6 +55,8 @@ class QuadraticProgramme:
         row_low, row_high = (rows.low - taken) / unit, (rows.high - taken) / unit
         solver = piqp.SparseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
+        # At their defaults, these take rows that repeat each other, as an idle battery's do, for a contradiction.
+        solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-12
         solver.setup(
             sparse.csc_matrix(sparse.diags(magnify * unit * curvature[free])),
             magnify * cost[free],

@@ -5,6 +5,8 @@ searches all directions at once, by dynamic programming on a grid of its stored 
 sees only the community's exchange with the utility and its own loss factor.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,7 @@ from lecosim.scheduling.compiled import compiled
 from lecosim.scheduling.horizon import Horizon
 from lecosim.scheduling.problem import Problem, Schedule
 
+TURNS = 4
 LEVELS = 241
 MOVES = (0.0, -1.0, 1.0, -0.5, 0.5, -0.25, 0.25, -0.75, 0.75)
 """Shares of full power."""
@@ -66,6 +69,24 @@ def scout(problem: Problem, around: Schedule | None = None) -> Schedule:
         own = Battery(*map(float, battery))
         battery_kw[:, member] = _search(horizon, *order, own, float(problem.energy_kwh[member]), view, at_end)
     return Schedule(battery_kw, np.zeros_like(problem.pv_kw))
+
+
+def turned(problem: Problem, schedule: Schedule) -> Iterator[Problem]:
+    """Where selling pays more than buying costs: the problem with one outcome priced in its other direction.
+
+    Only for the few outcomes that could go furthest that way, compared with how far they go now.
+    """
+    import_kw, spread = problem.import_kw(schedule), problem.sell_price - problem.buy_price
+    least_kw, most_kw = (meter_kw.sum(axis=1) + problem.base_loss_kw for meter_kw in problem.meter_range_kw)
+    other_kw = np.where(import_kw > 0, -least_kw, most_kw)
+    outcomes = np.flatnonzero((spread > 0) & (other_kw > 0))
+    promise = (
+        problem.horizon.outcome_probability * spread * other_kw**2 / (np.abs(import_kw) + np.abs(other_kw) + 1e-12)
+    )
+    for outcome in outcomes[np.argsort(-promise[outcomes], kind="stable")][:TURNS]:
+        buy_price, sell_price = problem.buy_price.copy(), problem.sell_price.copy()
+        buy_price[outcome] = sell_price[outcome] = (sell_price if import_kw[outcome] > 0 else buy_price)[outcome]
+        yield replace(problem, buy_price=buy_price, sell_price=sell_price)
 
 
 @compiled
