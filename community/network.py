@@ -1,12 +1,13 @@
 """The network, as a pandapower model without injections. With `power_flow` and `flow`, all that touches pandapower."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandapower as pp
 
+from lecosim.community import network_files
 from lecosim.community.arrays import Floats
 from lecosim.community.errors import InputError, abridge, suggest
 from lecosim.community.flow import BRANCH_TABLES
@@ -57,11 +58,16 @@ class Network:
 
     @classmethod
     def from_json(cls, text: str) -> "Network":
+        return cls._from_file(lambda: network_files.from_json(text))
+
+    @classmethod
+    def from_excel(cls, raw: bytes) -> "Network":
+        return cls._from_file(lambda: network_files.from_excel(raw))
+
+    @classmethod
+    def _from_file(cls, load: Callable[[], Any]) -> "Network":
         try:
-            net = pp.from_json_string(text, convert=True)
-            if not isinstance(net, pp.pandapowerNet):
-                raise ValueError("no network in it")
-            return cls(net)
+            return cls(load())
         except InputError:
             raise
         except Exception as error:  # pandapower raises anything at all on a file that is not its own.
@@ -97,6 +103,18 @@ class Network:
 
     def to_json(self) -> str:
         return str(pp.to_json(self._net))
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know of how the network is taken."""
+        net, notes = self._net, []
+        if dropped := ", ".join(f"{count} {table}" for table, count in self.dropped.items()):
+            notes.append(f"only the members draw or feed power; left out are its {dropped}.")
+        if unsupplied := [str(bus) for bus in net.bus.index[net.res_bus.vm_pu.reindex(net.bus.index).isna()]]:
+            notes.append(f"these buses are out of service or cut off, and take no members: {abridge(unsupplied)}.")
+        if (grids := int(net.ext_grid.in_service.sum())) > 1:
+            notes.append(f"the utility's meter is the sum of its {grids} external grids.")
+        return notes
 
     @property
     def buses(self) -> list[int]:

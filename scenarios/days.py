@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from lecosim.community.arrays import Ints
+from lecosim.community.errors import abridge
 
 MINUTES_PER_DAY = 24 * 60
 
@@ -61,6 +62,10 @@ class Day:
 def edges_s(days: Sequence[Day]) -> Ints:
     """The starts of consecutive days' steps, and the end of the last."""
     return np.concatenate([*(day.starts_s for day in days), [days[-1].shifted(1).midnight_s]])
+
+
+def spans_text(spans_s: Ints, zone: ZoneInfo) -> str:
+    return abridge((f"{local_text(start, zone)} to {local_text(end, zone)}" for start, end in spans_s), 3)
 
 
 def local_text(seconds: int, zone: ZoneInfo) -> str:

@@ -23,6 +23,8 @@ def read_document(study: str | PathLike[str]) -> Document:
         return {"name": path.stem, **tomllib.loads(read_text(path))}
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: {error}. Correct the TOML there.") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. Correct the TOML.") from None
 
 
 def read_settings(

@@ -6,6 +6,8 @@ import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 
+SHORT_GAP_S = 2 * 3600
+
 
 @dataclass(frozen=True)
 class Intervals:
@@ -15,20 +17,32 @@ class Intervals:
     ends_s: Ints
     values: Floats
 
-    @classmethod
-    def from_stamps(cls, stamps_s: Ints, values: Floats, mark_ends: bool) -> "Intervals":
-        """Each ascending stamp covers the usual step between stamps, or less where its neighbour is nearer."""
-        spacings_s = np.diff(stamps_s)
-        candidates_s, counts = np.unique(spacings_s, return_counts=True)
-        step_s = candidates_s[counts.argmax()]
-        lengths_s = np.minimum(spacings_s, step_s)
-        if mark_ends:
-            return cls(stamps_s - np.concatenate([lengths_s[:1], lengths_s]), stamps_s, values)
-        return cls(stamps_s, stamps_s + np.concatenate([lengths_s, lengths_s[-1:]]), values)
-
     @property
     def hours(self) -> Floats:
         return (self.ends_s - self.starts_s) / 3600
+
+    def gaps_s(self) -> Ints:
+        """The start and end of each stretch without values, from the first interval to the last."""
+        known = ~np.isnan(self.values)
+        starts_s = np.concatenate([self.starts_s[:1], self.ends_s[known]])
+        ends_s = np.concatenate([self.starts_s[known], self.ends_s[-1:]])
+        is_gap = starts_s < ends_s
+        return np.column_stack([starts_s[is_gap], ends_s[is_gap]])
+
+    def filled(self) -> tuple["Intervals", Ints]:
+        """With short gaps bridged by a straight line between the values on either side; and those gaps."""
+        gaps_s, known = self.gaps_s(), ~np.isnan(self.values)
+        gaps_s = gaps_s[(gaps_s[:, 1] - gaps_s[:, 0] <= SHORT_GAP_S) & known.any()]
+        if not len(gaps_s):
+            return self, gaps_s
+        starts_s, ends_s, values = self.starts_s[known], self.ends_s[known], self.values[known]
+        step_s = max(60, int(np.median(ends_s - starts_s)))
+        edges_s = [np.append(np.arange(start_s, end_s, step_s), end_s) for start_s, end_s in gaps_s]
+        new_starts_s, new_ends_s = (np.concatenate([own[part] for own in edges_s]) for part in np.s_[:-1, 1:])
+        new_values = np.interp(new_starts_s + new_ends_s, starts_s + ends_s, values)
+        places = np.searchsorted(starts_s, new_starts_s)
+        starts_s, ends_s = np.insert(starts_s, places, new_starts_s), np.insert(ends_s, places, new_ends_s)
+        return Intervals(starts_s, ends_s, np.insert(values, places, new_values)), gaps_s
 
     def means(self, edges_s: Ints) -> Floats:
         """The time-weighted mean between each two edges, which conserves energy. NaN where a part is unknown.
@@ -37,11 +51,15 @@ class Intervals:
         """
         if not len(self.values):
             return np.full(len(edges_s) - 1, np.nan)
+        rows = slice(first := int(np.searchsorted(self.starts_s, edges_s[0])), first + len(edges_s) - 1)
+        if np.array_equal(self.starts_s[rows], edges_s[:-1]) and np.array_equal(self.ends_s[rows], edges_s[1:]):
+            return self.values[rows]
         own_s = np.concatenate([self.starts_s, self.ends_s])
-        cuts_s = np.union1d(edges_s, own_s[(edges_s[0] < own_s) & (own_s < edges_s[-1])])
+        cuts_s = np.sort(np.append(edges_s, own_s[(edges_s[0] < own_s) & (own_s < edges_s[-1])]), kind="stable")
+        cuts_s = cuts_s[np.diff(cuts_s, prepend=cuts_s[0] - 1) > 0]
         source = np.searchsorted(self.starts_s, cuts_s[:-1], side="right") - 1
         pieces = np.where((source >= 0) & (cuts_s[:-1] < self.ends_s[source]), self.values[source], np.nan)
         target = np.searchsorted(edges_s, cuts_s[:-1], side="right") - 1
         # Taken about each step's first piece, a constant comes out exactly.
-        first = pieces[np.searchsorted(cuts_s, edges_s[:-1])]
-        return first + np.bincount(target, (pieces - first[target]) * np.diff(cuts_s)) / np.diff(edges_s)
+        base = pieces[np.searchsorted(cuts_s, edges_s[:-1])]
+        return base + np.bincount(target, (pieces - base[target]) * np.diff(cuts_s)) / np.diff(edges_s)

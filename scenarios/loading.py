@@ -5,21 +5,21 @@ from collections.abc import Mapping
 from itertools import cycle
 from os import PathLike
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from lecosim.community.battery import Battery
-from lecosim.community.errors import InputError
 from lecosim.community.feeders import BUILT_IN_NETWORKS, TYPICAL_FEEDER, typical_feeder
 from lecosim.community.members import Community, Member
 from lecosim.community.network import Network
 from lecosim.scenarios.document import override, read_document
 from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.networks import SIMBENCH_ZONE, NetworkSource, read_network
 from lecosim.scenarios.series import SeriesReader
-from lecosim.scenarios.spec import StudySpec
+from lecosim.scenarios.spec import NetworkSpec, StudySpec
 from lecosim.scenarios.study import Study
-from lecosim.scenarios.text import read_text
 from lecosim.scenarios.timeline import lay_out
-from lecosim.scenarios.validation import UNNAMED, member_place, validate
+from lecosim.scenarios.validation import UNNAMED, Document, member_place, validate
 
 
 def load_study(
@@ -35,27 +35,29 @@ def load_study(
     With `allow_short`, lists that end within the first day set the study's `horizon_steps`.
     """
     document, folder, findings = read_document(source), Path(source).parent, findings or Findings()
-    override(document, settings or {}, findings)
+    of_members = {key: value for key, value in (settings or {}).items() if key.startswith("members.")}
+    override(document, {key: value for key, value in (settings or {}).items() if key not in of_members}, findings)
+    source_of_network, files = _gather(document, folder, findings)
+    override(document, of_members, findings)
     spec = validate(document, findings)
     _check_batteries(spec, findings)
-    network = _network(spec, folder, findings)
+    network = source_of_network.network or _default_network(spec, findings)
     members = _members(spec, network, findings)
-    reader = SeriesReader(folder, ZoneInfo(spec.timezone), spec.tariff.currency, findings)
+    reader = SeriesReader(folder, ZoneInfo(spec.timezone), spec.tariff.currency, findings, source_of_network.series)
     days, series, horizon_steps = lay_out(spec, reader, findings, allow_short)
     findings.raise_problems()
     assert network is not None
 
     buses = [member.bus for member in members]
     placed = [member.resolved(bus) for member, bus in zip(spec.members, buses, strict=True)]
-    network_files = [folder / spec.network.file] if spec.network.file else []
     return Study(
-        spec=spec.model_copy(update={"start": days[0].date, "members": placed}),
+        spec=spec.model_copy(update={"start": days[0].date, "members": placed, "members_file": None}),
         community=Community(members, network.loss_model(buses)),
         network=network,
         days=tuple(days),
         series=series,
         notes=findings.notes,
-        sources=(Path(source), *network_files, *reader.paths),
+        sources=(Path(source), *files, *reader.paths),
         horizon_steps=horizon_steps,
     )
 
@@ -72,23 +74,42 @@ def _check_batteries(spec: StudySpec, findings: Findings) -> None:
             )
 
 
-def _network(spec: StudySpec, folder: Path, findings: Findings) -> Network | None:
-    if spec.network.file:
-        with findings.at("network.file"):
-            if spec.network.name:
-                raise InputError("the network has both a file and a name. Keep one, such as network = {file = ...}.")
-            text = read_text(folder / spec.network.file)
-            try:
-                network = Network.from_json(text)
-            except InputError as error:
-                raise InputError(f"{spec.network.file}: {error}") from None
-            if dropped := ", ".join(f"{count} {table}" for table, count in network.dropped.items()):
-                findings.note("network.file", f"only the members draw or feed power; left out are its {dropped}.")
-            return network
+def _gather(document: Document, folder: Path, findings: Findings) -> tuple[NetworkSource, list[Path]]:
+    """Read the network and the table of members, and add the members that they bring to the study's own."""
+    keys: Document = {key: document[key] for key in ("network", "members_file") if key in document}
+    spec = validate(keys, Findings())  # What is wrong with them is told with the rest.
+    source, listed = read_network(spec.network, folder, findings), document.get("members", [])
+    brought = source.members
+    if spec.network.simbench:
+        document.setdefault("timezone", SIMBENCH_ZONE)
+    if spec.members_file:
+        from lecosim.scenarios.member_table import read_members
+
+        with findings.at("members_file"):
+            brought = _merged(brought, read_members(folder / spec.members_file))
+    if (spec.members_file or spec.network.simbench) and isinstance(listed, list):
+        failed = findings.has_problem_at("members_file", "network.simbench")
+        document["members"] = _merged(brought, listed) or [{"name": UNNAMED}] * failed
+    return source, [folder / name for name in (spec.network.file, spec.members_file) if name]
+
+
+def _merged(members: list[Document], later: list[Any]) -> list[Any]:
+    """A later member's keys replace those of an earlier one of the same name."""
+    merged, places = list(members), {member["name"]: place for place, member in enumerate(members)}
+    for member in later:
+        if isinstance(member, dict) and (place := places.pop(str(member.get("name")), None)) is not None:
+            batteries = [own.get("battery") for own in (merged[place], member)]
+            merged[place] = merged[place] | member
+            if isinstance(batteries[0], dict) and isinstance(batteries[1], dict):
+                merged[place]["battery"] = batteries[0] | batteries[1]
+        else:
+            merged.append(member)
+    return merged
+
+
+def _default_network(spec: StudySpec, findings: Findings) -> Network | None:
     if findings.has_problem_at("network"):
         return None
-    if spec.network.name:
-        return BUILT_IN_NETWORKS[spec.network.name]()
     findings.note("network", f"none is given, so the default is used: {TYPICAL_FEEDER}.")
     return typical_feeder(len(spec.members))
 
@@ -105,7 +126,7 @@ def _members(spec: StudySpec, network: Network | None, findings: Findings) -> tu
         with findings.at(places[index]):
             if member.bus is not None:
                 buses[index] = network.find_bus(member.bus)
-            elif spec.network.file:
+            elif spec.network != NetworkSpec() and spec.network.name not in BUILT_IN_NETWORKS:
                 findings.note(places[index], "none is given, so the next free bus of the lowest voltage is taken.")
     candidates, taken = network.customer_buses, set(buses.values())
     free = cycle([bus for bus in candidates if bus not in taken] or candidates)

@@ -33,15 +33,15 @@ class Forecast:
     """Errors are in proportion to this, by step and member."""
     persistence: Floats
     """The part of the scaled error that remains, by the step's place in its hour and by steps ahead."""
+    latest_kw: Floats | None = None
+    """The user's forecast for use during the day, which then replaces the day-ahead one."""
 
     def updated_kw(self, step: int, measured_kw: Floats) -> Floats:
         """The forecast from `step` to the day's end, starting with the measurement itself."""
-        scale = self.error_scale[step:]
-        error = np.divide(
-            measured_kw - self.power_kw[step], scale[0], out=np.zeros_like(measured_kw), where=scale[0] > 0
-        )
+        scale, power_kw = self.error_scale[step:], self.power_kw if self.latest_kw is None else self.latest_kw
+        error = np.divide(measured_kw - power_kw[step], scale[0], out=np.zeros_like(measured_kw), where=scale[0] > 0)
         remaining = self.persistence[step % len(self.persistence), : len(scale), None]
-        updated_kw: Floats = np.maximum(self.power_kw[step:] + remaining * error * scale, 0.0)
+        updated_kw: Floats = np.maximum(power_kw[step:] + remaining * error * scale, 0.0)
         updated_kw[0] = measured_kw
         return updated_kw
 

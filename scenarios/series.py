@@ -1,6 +1,6 @@
 """Turn a study's series, in any of their forms, into one value a step in kW or currency per kWh."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -8,53 +8,80 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from lecosim.community.arrays import Floats
-from lecosim.community.errors import InputError, abridge
-from lecosim.scenarios.days import Day, edges_s, local_text
+from lecosim.community.errors import InputError
+from lecosim.scenarios.days import Day, edges_s, local_text, spans_text
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.intervals import Intervals
 from lecosim.scenarios.spec import DailySeries, FileSeries, Series
-from lecosim.scenarios.tidy_csv import TidyCsv
-from lecosim.scenarios.units import power_unit, price_unit, unit_in_name
 
 Source = float | list[float] | DailySeries | Intervals
 """A series whose file, if it has one, has been read."""
 
 
 class SeriesReader:
-    def __init__(self, folder: Path, zone: ZoneInfo, currency: str, findings: Findings) -> None:
+    def __init__(
+        self, folder: Path, zone: ZoneInfo, currency: str, findings: Findings, supplied: Mapping[FileSeries, Intervals]
+    ) -> None:
+        """`supplied` holds the series that come with the network, and from no file."""
         self._folder, self._zone, self._currency, self._findings = folder, zone, currency, findings
-        self._files: dict[Path, TidyCsv | InputError] = {}
+        self._supplied = supplied
+        self.paths: list[Path] = []
 
-    @property
-    def paths(self) -> list[Path]:
-        return list(self._files)
+    def read(self, wanted: Mapping[str, Series]) -> dict[str, Source]:
+        """By place. A series that cannot be read is recorded as a problem, and stands in as zero.
 
-    def read(self, place: str, series: Series, is_price: bool) -> Source:
-        """A series that cannot be read is recorded as a problem, and stands in as zero."""
-        if not isinstance(series, FileSeries):
-            return series
-        with self._findings.at(place):
-            zone = ZoneInfo(series.timezone) if series.timezone else self._zone
-            raw = self._open(series.file).column(series.column, zone, series.stamps == "end")
-            text = series.unit or unit_in_name(series.column, is_price)
-            if text is None:
-                text = f"{self._currency}/kWh" if is_price else "kW"
-                self._findings.note(place, f"the column's name ends in no unit, so {text} is taken. Set unit.")
-            unit = price_unit(text, self._currency) if is_price else power_unit(text)
-            values = raw.values * unit.factor / (raw.hours if unit.is_energy else 1)
-            return replace(raw, values=values * series.scale + series.add)
-        return 0.0
-
-    def _open(self, name: str) -> TidyCsv:
-        path = self._folder / name
-        if path not in self._files:
+        Each file is read once, and let go before the next.
+        """
+        sources: dict[str, Source] = {}
+        by_file: dict[tuple[Path, str | None, str | None], dict[str, FileSeries]] = {}
+        for place, series in wanted.items():
+            sources[place] = 0.0 if isinstance(series, FileSeries) else series
+            if isinstance(series, FileSeries):
+                if supplied := self._supplied.get(FileSeries(file=series.file, column=series.column)):
+                    sources[place] = _adjusted(supplied, series, 1.0)
+                else:
+                    path = (self._folder / series.file).resolve()
+                    by_file.setdefault((path, series.sheet, series.encoding), {})[place] = series
+        for (path, sheet, encoding), served in by_file.items():
+            self.paths.append(path)
             try:
-                self._files[path] = TidyCsv(path)
+                sources |= self._from_file(path, sheet, encoding, served)
             except InputError as error:
-                self._files[path] = error
-        if isinstance(file := self._files[path], InputError):
-            raise file
-        return file
+                for place in served:
+                    self._findings.problem(place, str(error))
+        return sources
+
+    def _from_file(
+        self, path: Path, sheet: str | None, encoding: str | None, served: Mapping[str, FileSeries]
+    ) -> dict[str, Source]:
+        from lecosim.scenarios.reading.data_file import DataFile
+        from lecosim.scenarios.reading.grid import read_grid
+
+        orders = {series.dates for series in served.values() if series.dates}
+        if len(orders) > 1:
+            raise InputError(f"the series of {path.name} differ in dates. Make them alike.")
+        file, sources = DataFile(read_grid(path, sheet, encoding), next(iter(orders), None)), dict[str, Source]()
+        last: Intervals | None = None
+        for place, series in served.items():
+            with self._findings.at(place):
+                reading = file.read(series, self._zone, is_price=place.startswith("tariff."))
+                factor = reading.unit.to_tariff(self._currency) if reading.unit.is_price else 1.0
+                found, filled_s = reading.intervals.filled()
+                for note in reading.notes:
+                    self._findings.note(place, note)
+                if len(filled_s):
+                    gaps = f"{len(filled_s)} short gap(s) are filled: {spans_text(filled_s, self._zone)}"
+                    self._findings.note(place, f"{path.name}: {gaps}.")
+                if not reading.unit.is_price and np.median(found.hours) > 2:
+                    self._findings.note(place, f"{path.name} is coarse, so the power is flat for hours on end.")
+                if last and np.array_equal(last.starts_s, found.starts_s) and np.array_equal(last.ends_s, found.ends_s):
+                    found = replace(last, values=found.values)  # A thousand columns share one copy of their times.
+                sources[place] = last = _adjusted(found, series, factor)
+        return sources
+
+
+def _adjusted(found: Intervals, series: FileSeries, factor: float) -> Intervals:
+    return replace(found, values=found.values * (factor * series.scale) + series.add)
 
 
 def sample(source: Source, history: Sequence[Day], days: Sequence[Day]) -> Floats:
@@ -79,10 +106,10 @@ def sample(source: Source, history: Sequence[Day], days: Sequence[Day]) -> Float
     if unknown.any():
         zone, edges = days[0].zone, edges[earlier_steps:]
         gaps = edges[np.flatnonzero(np.diff(unknown, prepend=False, append=False))].reshape(-1, 2)
-        spans = abridge((f"{local_text(start, zone)} to {local_text(end, zone)}" for start, end in gaps), 3)
         raise InputError(
-            f"the data does not cover {spans}. The file runs from {local_text(source.starts_s[0], zone)} to "
-            f"{local_text(source.ends_s[-1], zone)}. Change start or days, or add the missing values."
+            f"the data does not cover {spans_text(gaps, zone)}. The file runs from "
+            f"{local_text(source.starts_s[0], zone)} to {local_text(source.ends_s[-1], zone)}. "
+            "Change start or days, or add the missing values."
         )
     return values
 

@@ -2,14 +2,13 @@
 
 import zoneinfo
 from datetime import date, time
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 from lecosim.community.battery import Battery
 from lecosim.community.errors import suggest
-
-MAX_DAYS = 3660
+from lecosim.scenarios.limits import MAX_DAYS, MAX_MEMBERS
 
 
 def _known_zone(name: str) -> str:
@@ -18,6 +17,14 @@ def _known_zone(name: str) -> str:
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         remedy = suggest(name, ["UTC", *sorted(zoneinfo.available_timezones())])
         raise ValueError(f"{name!r} is not an IANA time zone. {remedy}") from None
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        b"1".decode(name, errors="replace")
+    except (LookupError, ValueError):
+        raise ValueError(f'{name!r} is no known encoding. Name a code page, such as "cp1250".') from None
     return name
 
 
@@ -72,6 +79,7 @@ def _count_or_auto(value: object) -> object:
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
 Name = Annotated[str, AfterValidator(_printable)]
+Bus = Annotated[int | str, BeforeValidator(_index_or_name)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 PositiveShare = Annotated[float, Field(gt=0, le=1)]
@@ -83,12 +91,20 @@ class Table(BaseModel):
 
 class FileSeries(Table):
     file: Name
-    column: str
+    column: str | None = None
     unit: str | None = None
     scale: float = 1.0
     add: float = 0.0
-    stamps: Literal["start", "end"] = "start"
+    stamps: Literal["start", "end"] | None = None
     timezone: Zone | None = None
+    where: dict[str, Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) is int else cell)]] | None = (
+        None
+    )
+    cumulative: bool | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
 
 
 class DailySeries(Table):
@@ -116,7 +132,10 @@ Series = Annotated[
 
 class NetworkSpec(Table):
     file: Name | None = None
-    name: Literal["case-a", "case-b", "case-c"] | None = None
+    name: Name | None = None
+    simbench: Name | None = None
+    kv: Annotated[float, Field(gt=0, le=1000)] | None = None
+    substations: Annotated[list[Bus], Field(min_length=1)] | None = None
 
 
 class TariffSpec(Table):
@@ -191,15 +210,29 @@ class BatterySpec(Table):
 
 class MemberSpec(Table):
     name: Name
-    bus: Annotated[int | str, BeforeValidator(_index_or_name)] | None = None
+    bus: Bus | None = None
     power_factor: PositiveShare = 1.0
     load: Series = 0.0
     pv: Series = 0.0
+    imported: Series | None = None
+    exported: Series | None = None
+    load_forecast: Series | None = None
+    pv_forecast: Series | None = None
+    load_updated_forecast: Series | None = None
+    pv_updated_forecast: Series | None = None
     battery: BatterySpec | None = None
 
     def resolved(self, bus: int) -> "MemberSpec":
         battery = self.battery and self.battery.model_copy(update=self.battery.resolved())
         return self.model_copy(update={"bus": bus, "battery": battery})
+
+
+def _holds_series(annotation: object) -> bool:
+    return annotation is FileSeries or any(map(_holds_series, get_args(annotation)))
+
+
+MEMBER_SERIES = tuple(key for key, field in MemberSpec.model_fields.items() if _holds_series(field.annotation))
+"""The keys of a member that hold a series of power."""
 
 
 class StudySpec(Table):
@@ -213,4 +246,5 @@ class StudySpec(Table):
     tariff: TariffSpec
     uncertainty: UncertaintySpec = UncertaintySpec()
     ems: EmsSpec = EmsSpec()
-    members: Annotated[list[MemberSpec], Field(min_length=1)]
+    members_file: Name | None = None
+    members: Annotated[list[MemberSpec], Field(min_length=1, max_length=MAX_MEMBERS)]

@@ -1,6 +1,6 @@
 """A checked study: the community, and for each day what is expected and what happens."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
 
@@ -30,6 +30,9 @@ class DaySeries:
     profiles: Profiles
     buy_price: Floats
     sell_price: Floats
+    own_forecast: Profiles | None = None
+    """The user's day-ahead forecasts of measured data. NaN for a member who has none."""
+    own_updated_forecast: Profiles | None = None
 
 
 @dataclass(frozen=True)
@@ -64,17 +67,21 @@ class Study:
     def outlook(self, day: Day) -> Outlook:
         """What is known the evening before: the day's prices, and a forecast with its scenarios."""
         series, uncertainty, rng = self.series[day], self.spec.uncertainty, self._rng(day, Stream.SCENARIOS)
-        if uncertainty.truth == "measured":
-            window = (day.shifted(-back) for back in range(history.HISTORY_DAYS, 0, -1))
-            seen = [(past, self.series[past].profiles) for past in window if past in self.series]
-            earlier = history.align(day, seen)
-            load = history.load_forecast(earlier.load_kw, day.step_minutes)
-            pv = history.pv_forecast(earlier.pv_kw, day.step_minutes)
-            scenarios = history.draw_days(earlier, uncertainty.scenarios, rng)
+        window = (day.shifted(-back) for back in range(history.HISTORY_DAYS, 0, -1))
+        earlier = [
+            history.Past(past, seen.profiles, seen.own_forecast) for past in window if (seen := self.series.get(past))
+        ]
+        if uncertainty.truth == "measured" and len(earlier) >= history.MIN_HISTORY_DAYS:
+            load, pv, scenarios = history.look_ahead(day, earlier, series.own_forecast, uncertainty.scenarios, rng)
         else:
-            load = sampling.as_forecast(series.profiles.load_kw, uncertainty, day.step_minutes)
-            pv = sampling.as_forecast(series.profiles.pv_kw, uncertainty, day.step_minutes)
-            scenarios = sampling.draw_days(series.profiles, uncertainty, day.step_minutes, uncertainty.scenarios, rng)
+            # Measured data comes here only if every series that varies has the user's forecast.
+            expected = _preferred(series.own_forecast, series.profiles)
+            load = sampling.as_forecast(expected.load_kw, uncertainty, day.step_minutes)
+            pv = sampling.as_forecast(expected.pv_kw, uncertainty, day.step_minutes)
+            scenarios = sampling.draw_days(expected, uncertainty, day.step_minutes, uncertainty.scenarios, rng)
+        if series.own_updated_forecast:
+            latest = _preferred(series.own_updated_forecast, Profiles(load.power_kw, pv.power_kw))
+            load, pv = replace(load, latest_kw=latest.load_kw), replace(pv, latest_kw=latest.pv_kw)
         return Outlook(
             day=day,
             buy_price=series.buy_price,
@@ -93,3 +100,9 @@ class Study:
         return np.random.default_rng(
             np.random.SeedSequence(self.spec.seed, spawn_key=(stream, day.date.toordinal(), *more))
         )
+
+
+def _preferred(own: Profiles | None, otherwise: Profiles) -> Profiles:
+    if own is None:
+        return otherwise
+    return Profiles(history.preferred(own.load_kw, otherwise.load_kw), history.preferred(own.pv_kw, otherwise.pv_kw))

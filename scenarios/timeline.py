@@ -1,19 +1,26 @@
 """Lay a study's series onto its days, and onto the history that measured data needs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from lecosim.community.arrays import Floats
-from lecosim.scenarios.days import Day
+from lecosim.scenarios.days import MINUTES_PER_DAY, Day
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.history import HISTORY_DAYS, MIN_HISTORY_DAYS
+from lecosim.scenarios.history import HISTORY_DAYS, MIN_HISTORY_DAYS, SETTLED_HISTORY_DAYS
 from lecosim.scenarios.intervals import Intervals
-from lecosim.scenarios.outlook import Profiles
+from lecosim.scenarios.limits import MAX_MEMBER_STEPS
+from lecosim.scenarios.member_series import (
+    MEASURED_KEYS,
+    check_series_keys,
+    member_profiles,
+    needs_history,
+    own_forecast,
+)
 from lecosim.scenarios.series import SeriesReader, Source, sample
-from lecosim.scenarios.spec import StudySpec
+from lecosim.scenarios.spec import MEMBER_SERIES, StudySpec
 from lecosim.scenarios.study import DaySeries
 from lecosim.scenarios.validation import member_place
 
@@ -26,11 +33,17 @@ def lay_out(
     spec: StudySpec, reader: SeriesReader, findings: Findings, allow_short: bool
 ) -> tuple[list[Day], dict[Day, DaySeries], int | None]:
     """The simulated days, the series of those and of their history, and the steps of a horizon shorter than a day."""
+    if not _size_fits(spec, findings):
+        return [], {}, None
+    check_series_keys(spec, findings)
     places = [member_place(index, member.name) for index, member in enumerate(spec.members)]
-    wanted = [(f"{place}.load", member.load) for place, member in zip(places, spec.members, strict=True)]
-    wanted += [(f"{place}.pv", member.pv) for place, member in zip(places, spec.members, strict=True)]
-    wanted += [("tariff.buy", spec.tariff.buy), ("tariff.sell", spec.tariff.sell)]
-    sources = [reader.read(place, series, is_price=place.startswith("tariff.")) for place, series in wanted]
+    wanted = {
+        f"{place}.{key}": series
+        for key in MEMBER_SERIES
+        for place, member in zip(places, spec.members, strict=True)
+        if (series := getattr(member, key)) is not None
+    }
+    sources = reader.read(wanted | {"tariff.buy": spec.tariff.buy, "tariff.sell": spec.tariff.sell})
     if findings.has_problem_at(*CALENDAR_KEYS):
         return [], {}, None
 
@@ -40,30 +53,51 @@ def lay_out(
     history = [first.shifted(offset) for offset in range(-HISTORY_DAYS, 0)] if measured else []
     if not _steps_fit(days, findings):
         return [], {}, None
-    horizon_steps = min((len(source) for source in sources if isinstance(source, list)), default=0)
+    horizon_steps = min((len(source) for source in sources.values() if isinstance(source, list)), default=0)
     if short := allow_short and 0 < horizon_steps < first.steps:
         days = [first]
-        sources = [
-            _padded(place, source, horizon_steps, first, findings)
-            for (place, _), source in zip(wanted, sources, strict=True)
-        ]
-    timeline = [*history, *days]
-    table = np.zeros((sum(day.steps for day in timeline), len(sources)))
-    for column, ((place, _), source) in enumerate(zip(wanted, sources, strict=True)):
-        with findings.at(place):
-            table[:, column] = sample(source, history, days)
+        sources = {place: _padded(place, source, horizon_steps, first, findings) for place, source in sources.items()}
+    steps, incomplete = sum(day.steps for day in (*history, *days)), []
 
-    power_places = [place for place, _ in wanted[:-2]]
-    profiles = _unsigned(table[:, :-2], power_places, findings)
+    def table(key: str, owners: Sequence[str] = places, absent: float = np.nan) -> Floats | None:
+        """One key's series by step and owner, or None if nobody has it."""
+        if not any(f"{owner}.{key}" in sources for owner in owners):
+            return None
+        values = np.full((len(owners), steps), absent)
+        for row, place in enumerate(f"{owner}.{key}" for owner in owners):
+            if place in sources:
+                values[row] = 0.0
+                with findings.at(place):
+                    values[row] = sample(sources[place], history, days)
+                if key in MEASURED_KEYS and np.isnan(values[row]).any():
+                    incomplete.append(place)
+        return np.ascontiguousarray(values.T)
+
+    profiles = member_profiles(table, places, findings)
+    forecasts = [own_forecast(table, kind, profiles) for kind in ("forecast", "updated_forecast")]
+    buy_price, sell_price = (table(key, ["tariff"]) for key in ("buy", "sell"))
+    assert buy_price is not None
+    assert sell_price is not None
     series, step = {}, 0
-    for day in timeline:
+    for day in (*history, *days):
         rows, step = slice(step, step + day.steps), step + day.steps
-        if not np.isnan(table[rows, :-2]).any():
-            series[day] = DaySeries(profiles[rows], table[rows, -2].copy(), table[rows, -1].copy())
+        if not np.isnan(profiles[rows].net_kw).any():
+            own = (forecast and forecast[rows] for forecast in forecasts)
+            series[day] = DaySeries(profiles[rows], buy_price[rows, 0], sell_price[rows, 0], *own)
     if measured:
-        late = [place for column, place in enumerate(power_places) if np.isnan(table[:, column]).any()]
-        _check_history(first, sum(day in series for day in history), late, findings)
+        _check_history(first, sum(day in series for day in history), incomplete, needs_history(spec), findings)
     return days, series, horizon_steps if short else None
+
+
+def _size_fits(spec: StudySpec, findings: Findings) -> bool:
+    member_steps = len(spec.members) * spec.days * MINUTES_PER_DAY // spec.step_minutes
+    if member_steps > MAX_MEMBER_STEPS:
+        findings.problem(
+            "days",
+            f"members times steps is {member_steps:,}, and the limit is {MAX_MEMBER_STEPS:,}. "
+            "Use fewer days or a longer step.",
+        )
+    return member_steps <= MAX_MEMBER_STEPS
 
 
 def _padded(place: str, source: Source, horizon_steps: int, day: Day, findings: Findings) -> Source:
@@ -74,23 +108,24 @@ def _padded(place: str, source: Source, horizon_steps: int, day: Day, findings: 
     return source + source[-1:] * (day.steps - len(source))
 
 
-def _default_start(spec: StudySpec, sources: Sequence[Source]) -> date:
+def _default_start(spec: StudySpec, sources: Mapping[str, Source]) -> date:
     """The first whole day of all the files; with measured data, late enough to leave some history."""
-    zone, files = ZoneInfo(spec.timezone), [source for source in sources if isinstance(source, Intervals)]
+    zone = ZoneInfo(spec.timezone)
+    files = {place: source for place, source in sources.items() if isinstance(source, Intervals)}
     if not files:
         return UNDATED_START
-    start = _first_whole_day(files, zone)
-    powers = [source for source in sources[:-2] if isinstance(source, Intervals)]
+    start = _first_whole_day(files.values(), zone)
+    powers = [source for place, source in files.items() if place.rpartition(".")[2] in MEASURED_KEYS]
     if spec.uncertainty.truth == "measured" and powers:
         begin = _first_whole_day(powers, zone)
-        end = datetime.fromtimestamp(min(int(file.ends_s[-1]) for file in files), zone).date()
-        spare_days = (end - begin).days - spec.days
-        start = max(start, begin + timedelta(min(max(spare_days, MIN_HISTORY_DAYS), HISTORY_DAYS)))
+        end = datetime.fromtimestamp(min(int(file.ends_s[-1]) for file in files.values()), zone).date()
+        spare_days = max((end - begin).days - spec.days, MIN_HISTORY_DAYS if needs_history(spec) else 0)
+        start = max(start, begin + timedelta(min(spare_days, SETTLED_HISTORY_DAYS)))
     return start
 
 
 def _first_whole_day(files: Iterable[Intervals], zone: ZoneInfo) -> date:
-    latest_start_s = max(int(file.starts_s[0]) for file in files)
+    latest_start_s = max(int(file.starts_s[np.isnan(file.values).argmin()]) for file in files)
     return datetime.fromtimestamp(latest_start_s - 1, zone).date() + timedelta(1)
 
 
@@ -103,27 +138,16 @@ def _steps_fit(days: Sequence[Day], findings: Findings) -> bool:
     return True
 
 
-def _unsigned(power_kw: Floats, places: Sequence[str], findings: Findings) -> Profiles:
-    """Loads, then PV, by column. Negative PV is load and negative load is generation, so no meter changes."""
-    members = len(places) // 2
-    for column, place in enumerate(places):
-        if column >= members and np.nansum(power_kw[:, column]) < 0:
-            findings.problem(place, "is mostly negative. Give production as positive, such as with scale = -1.")
-        elif (power_kw[:, column] < 0).any():
-            findings.note(place, f"negative values are counted as {'PV' if column < members else 'load'}.")
-    positive_kw, negative_kw = np.maximum(power_kw, 0), np.maximum(-power_kw, 0)
-    load_kw, pv_kw = np.hsplit(positive_kw + np.roll(negative_kw, members, axis=1), 2)
-    return Profiles(load_kw, pv_kw)
-
-
-def _check_history(first: Day, complete_days: int, short_places: Sequence[str], findings: Findings) -> None:
+def _check_history(first: Day, complete_days: int, places: Sequence[str], needed: bool, findings: Findings) -> None:
     found = f"{complete_days} complete day(s) of history in the {HISTORY_DAYS} before {first.date}"
-    for place in short_places:
-        if complete_days < MIN_HISTORY_DAYS:
+    for place in places if complete_days < SETTLED_HISTORY_DAYS else []:
+        if complete_days >= MIN_HISTORY_DAYS:
+            findings.note(place, f"the first forecasts rest on only {found}.")
+        elif needed:
             findings.problem(
                 place,
                 f'truth = "measured" forecasts from earlier days and needs {MIN_HISTORY_DAYS}, but there are {found}. '
-                'Start later, give a file with earlier data, or set truth = "sampled".',
+                'Start later, give a file with earlier data or your own forecasts, or set truth = "sampled".',
             )
         else:
-            findings.note(place, f"the first forecasts rest on only {found}.")
+            findings.note(place, f"with {found}, the first scenarios are sampled around your forecasts.")

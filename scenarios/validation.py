@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from lecosim.community.errors import suggest
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.spec import StudySpec, Table
+from lecosim.scenarios.spec import FileSeries, StudySpec, Table
 
 Document = dict[str, Any]
 Location = Sequence[str | int]
@@ -23,15 +23,14 @@ STAND_INS: Document = {
     "members": [{"name": UNNAMED}],
 }
 """Take the place of required keys that are wrong, so that the rest can still be checked."""
-NOT_AVAILABLE = {"wind", "sheddable", "generator", "ageing", "simbench", "where", "cumulative"}
+NOT_AVAILABLE = {"wind", "sheddable", "generator", "ageing"}
 EXAMPLES = {
     "tariff": "a [tariff] table with buy and sell",
-    "members": "a [[members]] table for each member",
+    "members": "a [[members]] table for each member, or members_file",
     "buy": "buy = 0.25",
     "sell": "sell = 0.05",
     "name": 'name = "house-1"',
     "file": 'file = "homes.csv"',
-    "column": 'column = "load_kw"',
     "capacity_kwh": "capacity_kwh = 6.4",
 }
 
@@ -84,6 +83,8 @@ def _explain(error: ErrorDetails) -> str:
         return f"is {given}. Give a finite number, a list of them, or a table with file and column."
     if kind == "model_type":
         return f"is {given}. Make it a table of keys and values."
+    if kind == "too_long":
+        return f"has {error['ctx']['actual_length']:,} entries, and the limit is {error['ctx']['max_length']:,}."
     if kind == "too_short":
         return "is empty. Give it at least one entry."
     if kind == "list_type" and key == "members":
@@ -123,3 +124,14 @@ def _drop(document: Document, location: Location) -> None:
         table[last] = copy.deepcopy(STAND_INS[last])
     else:
         table.pop(last, None)
+
+
+def file_series(findings: Findings, **keys: object) -> FileSeries:
+    """A series from a command's options, each named as its flag. Stops on any problem found so far."""
+    try:
+        series = FileSeries.model_validate({key: value for key, value in keys.items() if value is not None})
+    except ValidationError as failure:
+        for error in failure.errors():
+            findings.problem(f"--{error['loc'][0]}", _explain(error))
+    findings.raise_problems()
+    return series

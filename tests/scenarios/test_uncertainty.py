@@ -52,14 +52,16 @@ def test_a_day_depends_on_seed_and_date_alone_and_is_no_scenario(tmp_path):
     assert not np.isclose(whole.outlook(day).scenarios.load_kw, whole.truth(day).load_kw).all(axis=(1, 2)).any()
 
 
-def test_a_measured_forecast_is_the_mean_of_the_fortnight_before(tmp_path):
-    table = meter_table()
-    study = load_study(measured_study(tmp_path, table, start=date(2024, 6, 5)))
-    earlier = table["2024-05-22":"2024-06-04"]
-    assert_allclose(
-        study.outlook(study.days[0]).load.power_kw[:, 0], earlier.groupby(earlier.index.hour).mean().a_load_kw
-    )
-    assert_allclose(study.truth(study.days[0]).pv_kw[:, 1], table.loc["2024-06-05"].b_pv_kw)
+def test_a_measured_outlook_knows_nothing_of_its_day_or_later(tmp_path):
+    table, outlooks = meter_table(), []
+    for _ in range(2):
+        study = load_study(measured_study(tmp_path, table, start=date(2024, 6, 5), days=2))
+        assert_allclose(study.truth(study.days[0]).pv_kw[:, 1], table.loc["2024-06-05"].b_pv_kw)
+        outlooks.append(study.outlook(study.days[0]))
+        table["2024-06-05":] *= 3
+    assert_array_equal(outlooks[0].scenarios.net_kw, outlooks[1].scenarios.net_kw)
+    assert_array_equal(outlooks[0].forecast.net_kw, outlooks[1].forecast.net_kw)
+    assert_array_equal(outlooks[0].load.persistence, outlooks[1].load.persistence)
 
 
 @needs_homes

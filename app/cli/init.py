@@ -1,0 +1,40 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, guarded, show
+from lecosim.cli.inspect import Cumulative, Dates, Decimal, Stamps, Timezone
+
+
+def init(
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Meters, prices, a network, a table of members.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="F.toml", help="A new file.")] = Path("study.toml"),
+    timezone: Timezone = None,
+    unit: Annotated[str | None, typer.Option("--unit", metavar="UNIT", help="For meters that state none.")] = None,
+    price_unit: Annotated[str | None, typer.Option(metavar="UNIT", help="For prices that state none.")] = None,
+    stamps: Stamps = None,
+    dates: Dates = None,
+    decimal: Decimal = None,
+    cumulative: Cumulative = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented study that runs."""
+    with guarded():
+        from lecosim.jobs import init as job
+        from lecosim.results.terminal_files import describe_draft
+
+        summary = job.init(
+            *files or (),
+            out=out,
+            timezone=timezone,
+            unit=unit,
+            price_unit=price_unit,
+            stamps=stamps,
+            dates=dates,
+            decimal=decimal,
+            cumulative=cumulative,
+        ).summary()
+    show(summary, describe_draft, as_json)

@@ -1,0 +1,78 @@
+"""Show how a data file is read."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.reading.data_file import DataFile, Reading
+from lecosim.scenarios.reading.survey import survey
+from lecosim.scenarios.reading.units import units_in
+from lecosim.scenarios.validation import file_series
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """One series of a file, as a study would read it."""
+
+    _file: DataFile
+    _reading: Reading
+
+    def summary(self) -> dict[str, Any]:
+        return survey(self._file, self._reading)
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Each local day's `kwh` or `mean_price` per kWh, and how much of the day is known."""
+        return pd.DataFrame.from_dict(self.summary()["days"], orient="index")
+
+    @property
+    def series(self) -> "pd.Series[float]":
+        """Mean kW or price per kWh by the intervals' starts, with short gaps filled."""
+        found, _ = self._reading.intervals.filled()
+        starts = pd.to_datetime(found.starts_s, unit="s", utc=True).tz_convert(self._reading.zone)
+        return pd.Series(found.values, starts, name=self._reading.column)
+
+
+def inspect(
+    file: str | PathLike[str],
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    timezone: str | None = None,
+    stamps: str | None = None,
+    where: Mapping[str, str] | Iterable[str] = (),
+    cumulative: bool | None = None,
+    dates: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> Inspection:
+    """Read one series of a CSV, xlsx or Parquet file.
+
+    The options are the keys of a study's series. `where` is {"Register": "Offtake"} or ["Register=Offtake"].
+    `timezone` is that of the days, and of stamps for which the file states none.
+
+    Raises:
+        InputError: If the file is spoilt, or leaves open what an option must settle.
+    """
+    findings, path = Findings(), Path(file).expanduser()
+    chosen = dict(where) if isinstance(where, Mapping) else {}
+    for text in [] if isinstance(where, Mapping) else [where] if isinstance(where, str) else where:
+        name, equals, value = text.partition("=")
+        chosen[name.strip()] = value.strip()
+        if not equals:
+            findings.problem(f"--where {text}", "write it as COLUMN=TEXT, such as Register=Offtake.")
+    formats = {"dates": dates, "decimal": decimal, "sheet": sheet, "encoding": encoding}
+    meanings = {"unit": unit, "timezone": timezone, "stamps": stamps, "cumulative": cumulative}
+    series = file_series(findings, file=str(path), column=column, where=chosen, **formats, **meanings)
+    data = DataFile.open(path, series)
+    with_unit = [own for own in data.columns.numeric if units_in(data.columns.description(own))]
+    if column is None and unit is None and with_unit:
+        series = series.model_copy(update={"column": data.columns.name(with_unit[0])})
+    return Inspection(data, data.read(series, ZoneInfo(timezone) if timezone else None))

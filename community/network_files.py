@@ -1,0 +1,84 @@
+"""pandapower's files, read as tables of plain values and nothing else.
+
+pandapower's own loaders import any module that a file names, build its objects, and open paths that it gives.
+So they get only what has been checked here.
+"""
+
+import io
+import json
+import warnings
+from typing import Any
+
+import pandapower as pp
+import pandas as pd
+
+PLAIN_TYPES = {"bool", "boolean", "object", "float32", "float64", "Float64", "Int64", "string"}
+PLAIN_TYPES |= {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
+UNUSED_TABLES = ("_", "res_", "controller", "characteristic", "output_writer", "profiles", "protection", "group")
+DECODED_COLUMNS = ["object", "recycle", "geo", "q_max_characteristic", "q_min_characteristic"]
+"""Of a workbook: pandapower would build objects from their text."""
+
+
+def from_json(text: str) -> Any:
+    content = json.loads(text)
+    while isinstance(content, dict) and content.get("_class") == "pandapowerNet":
+        content = content["_object"]
+        content = json.loads(content) if isinstance(content, str) else content
+    if not isinstance(content, dict) or not _is_table(content.get("bus")):
+        raise ValueError("no network in it")
+    kept = {
+        key: _table(value) if _is_table(value) else _plain(value)
+        for key, value in content.items()
+        if not key.startswith(UNUSED_TABLES)
+    }
+    checked = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About older formats, which are converted.
+        return pp.from_json_string(json.dumps(checked), convert=True)
+
+
+def from_excel(raw: bytes) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        sheets = pd.read_excel(io.BytesIO(raw), sheet_name=None, index_col=0, engine="openpyxl")
+        tables = {
+            name: table.drop(columns=DECODED_COLUMNS, errors="ignore")
+            for name, table in sheets.items()
+            if not name.startswith(UNUSED_TABLES) and not name.endswith("_profiles")
+        }
+        if "dtypes" in tables:
+            tables["dtypes"] = tables["dtypes"][tables["dtypes"]["dtype"].isin(PLAIN_TYPES)]
+        net = pp.io_utils.from_dict_of_dfs(tables)
+        for table in ("bus", "line"):
+            net[table]["geo"] = None
+        pp.convert_format(net)
+    return net
+
+
+def _is_table(value: object) -> bool:
+    return isinstance(value, dict) and value.get("_class") == "DataFrame"
+
+
+def _table(saved: dict[str, Any]) -> dict[str, Any]:
+    types = saved.get("dtype")
+    return {
+        "_module": "pandas.core.frame",
+        "_class": "DataFrame",
+        "_object": json.dumps(_plain(json.loads(saved["_object"]))),
+        "orient": "columns" if saved.get("orient") == "columns" else "split",
+        "dtype": {name: kind for name, kind in _plain(types).items() if kind in PLAIN_TYPES} if types else True,
+    }
+
+
+def _plain(value: Any) -> Any:
+    """A saved object becomes its value if that is a number or a list, and otherwise nothing."""
+    if isinstance(value, list):
+        return [_plain(entry) if isinstance(entry, list | dict) else entry for entry in value]
+    if not isinstance(value, dict):
+        return value
+    if "_module" not in value and "_class" not in value:
+        return {key: _plain(entry) for key, entry in value.items()}
+    inner = value.get("_object")
+    if value.get("_module") == "numpy" and inner in ("true", "false"):
+        return inner == "true"
+    return _plain(inner) if isinstance(inner, int | float | list) else None

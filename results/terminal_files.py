@@ -1,0 +1,79 @@
+"""What `inspect` and `init` tell a person."""
+
+import shlex
+from collections.abc import Iterable
+from typing import Any
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from lecosim.community.errors import abridge
+
+MOST_DAYS = 32
+MOST_GAPS = 8
+
+
+def describe_inspection(summary: dict[str, Any]) -> Group:
+    step = f"{summary['step_minutes']:g} min" if summary["step_minutes"] else "irregular"
+    gaps = [
+        f"{gap['start']} to {gap['end']}: {'filled' if gap['filled'] else 'TOO LONG TO FILL'}"
+        for gap in sorted(summary["gaps"], key=lambda gap: gap["filled"])
+    ]
+    more_gaps = [f"and {len(gaps) - MOST_GAPS} more"] * (len(gaps) > MOST_GAPS)
+    facts = _facts(
+        ("Time", [abridge(summary["time_columns"])]),
+        ("Numbers", [abridge(summary["columns"], 30)]),
+        ("Labels", [abridge(summary["labels"]) or "none"]),
+        ("Column read", [summary["column"]]),
+        ("Unit", [f"{summary['unit']}{', a counter' * summary['cumulative']} ({summary['unit_source']})"]),
+        ("Step", [f"{step}, stamped at the {summary['stamps']}"]),
+        ("Zone", [f"stamps in {summary['stamp_timezone']}, days in {summary['timezone']}"]),
+        ("Span", [f"{summary['start']} to {summary['end']}, {summary['intervals']:,} intervals"]),
+        ("Gaps", gaps[:MOST_GAPS] + more_gaps or ["none"]),
+    )
+    return Group(_text(summary["name"], "bold"), Text(), facts, _days(summary["days"]), *_notes(summary))
+
+
+def describe_draft(summary: dict[str, Any]) -> Group:
+    facts = _facts(
+        ("Members", [f"{len(summary['members'])}: {abridge(summary['members'])}"]),
+        ("First day", [f"{summary['start']} in {summary['timezone']}"]),
+        ("Next", [f"check the comments in the study, then: lecosim run {shlex.quote(summary['file'])}"]),
+    )
+    return Group(facts, *_notes(summary))
+
+
+def _text(text: str, style: str = "") -> Text:
+    """Users' files must not be able to steer the terminal."""
+    return Text("".join(char if char.isprintable() else repr(char)[1:-1] for char in text), style)
+
+
+def _facts(*rows: tuple[str, Iterable[str]]) -> Table:
+    table = Table.grid(padding=(0, 2))
+    table.add_column(style="bold", no_wrap=True)
+    table.add_column(overflow="fold")
+    for label, lines in rows:
+        table.add_row(Text(label), Group(*map(_text, lines)))
+    return table
+
+
+def _notes(summary: dict[str, Any]) -> list[Text]:
+    return [_text(f"Note: {note}", "yellow") for note in summary["notes"]]
+
+
+def _days(days: dict[str, dict[str, Any]]) -> Table:
+    """Of a long file the first and last days, and those of unusual length."""
+    key = "kwh" if any("kwh" in day for day in days.values()) else "mean_price"
+    dates, odd = list(days), [date for date, day in days.items() if day["hours"] != 24]
+    shown = dates if len(dates) <= MOST_DAYS else sorted({*dates[:7], *odd[: MOST_DAYS - 14], *dates[-7:]})
+    caption = f"{len(shown)} of {len(dates)} days; --json has all." if len(shown) < len(dates) else None
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, caption=caption)
+    for title in ("Day", "kWh" if key == "kwh" else "Mean price per kWh", "Hours", ""):
+        table.add_column(title, justify="right")
+    for date in shown:
+        day = days[date]
+        total = f"{day[key]:z,.{3 if key == 'kwh' else 5}f}"
+        table.add_row(date, total, f"{day['hours']:g}", "" if day["complete"] else "incomplete")
+    return table

@@ -1,0 +1,62 @@
+"""Tomorrow's load and PV from earlier days. Arrays run by day, step and member."""
+
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+
+HALF_LIFE_DAYS = 10.0
+SAME_KIND_WEIGHT = 3.0
+"""Of a working day for a working day, and of a weekend day for a weekend day."""
+NEIGHBOUR_SHARE = 0.2
+"""Of the hours before and after, since people do the same things a little earlier or later."""
+LEVEL_HALF_LIFE_DAYS, LEVEL_SHARE = 1.0, 0.7
+EVENING_HALF_LIFE_HOURS, EVENING_SHARE = 2.0, 0.4
+SKY_SHARE = 0.45
+"""How much of yesterday's cloudiness remains today."""
+LARGEST_RATIO = 3.0
+
+Forecaster = Callable[[Floats, Sequence[date], date, int], Floats]
+
+
+def load_kw(earlier_kw: Floats, dates: Sequence[date], today: date, per_hour: int) -> Floats:
+    """The usual profile of this kind of day, at the level of the last days, starting from where last night ended."""
+    ages = _ages(dates, today)
+    alike = np.where([(past.weekday() > 4) == (today.weekday() > 4) for past in dates], SAME_KIND_WEIGHT, 1)
+    usual_kw = _mean(earlier_kw, alike * 0.5 ** (ages / HALF_LIFE_DAYS))
+    # A load that never differs, such as one on a timer, is not smoothed.
+    doubt_kw = _mean(np.abs(earlier_kw - usual_kw), alike)
+    around_kw = np.roll(usual_kw, per_hour, axis=0) + np.roll(usual_kw, -per_hour, axis=0)
+    usual_kw += np.clip(NEIGHBOUR_SHARE * (around_kw - 2 * usual_kw), -doubt_kw / 2, doubt_kw / 2)
+
+    # Each day is held against days of its own kind, so that a quiet Sunday does not lower Monday.
+    daily_kw, weekend = earlier_kw.mean(axis=1), np.array([past.weekday() > 4 for past in dates])
+    normal_kw = np.array([_mean(daily_kw, (weekend == kind) * 0.5 ** (ages / HALF_LIFE_DAYS)) for kind in weekend])
+    recent = 0.5 ** (ages / LEVEL_HALF_LIFE_DAYS)
+    level = 1 + LEVEL_SHARE * (_ratio(_mean(daily_kw, recent), _mean(normal_kw, recent)) - 1)
+
+    evening_kw = (earlier_kw[-1, -per_hour:] - usual_kw[-per_hour:]).mean(axis=0) * (ages[-1] == 1)
+    fading = 0.5 ** (np.arange(len(usual_kw)) // per_hour / EVENING_HALF_LIFE_HOURS)
+    return np.asarray(np.maximum(usual_kw * level + EVENING_SHARE * np.outer(fading, evening_kw), 0))
+
+
+def pv_kw(earlier_kw: Floats, dates: Sequence[date], today: date, per_hour: int) -> Floats:
+    """The usual profile of the season, under a sky between the usual one and yesterday's."""
+    ages = _ages(dates, today)
+    usual_kw = _mean(earlier_kw, 0.5 ** (ages / HALF_LIFE_DAYS))
+    sky = _ratio(earlier_kw[-1].sum(axis=0), usual_kw.sum(axis=0))
+    return np.asarray(usual_kw * (1 + SKY_SHARE ** ages[-1] * (sky - 1)))
+
+
+def _ages(dates: Sequence[date], today: date) -> Floats:
+    return np.array([(today - past).days for past in dates], float)
+
+
+def _mean(by_day: Floats, weights: Floats) -> Floats:
+    return np.tensordot(weights / weights.sum(), by_day, 1)
+
+
+def _ratio(seen: Floats, usual: Floats) -> Floats:
+    return np.minimum(np.divide(seen, usual, out=np.ones_like(seen), where=usual > 0), LARGEST_RATIO)

@@ -1,0 +1,89 @@
+"""Members given as a table, with a row for each and a column for each key."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from lecosim.community.errors import InputError
+from lecosim.scenarios.branch_table import bus_name
+from lecosim.scenarios.limits import MAX_MEMBERS
+from lecosim.scenarios.reading.records import Records
+from lecosim.scenarios.spec import MEMBER_SERIES, BatterySpec, FileSeries, MemberSpec
+from lecosim.scenarios.validation import Document
+
+SERIES_NUMBERS = ("scale", "add")
+
+
+def _keys() -> Iterator[str]:
+    for key in MemberSpec.model_fields:
+        if key == "battery":
+            yield from (f"battery.{part}" for part in BatterySpec.model_fields)
+        else:
+            yield key
+        if key in MEMBER_SERIES:
+            yield from (f"{key}.{part}" for part in FileSeries.model_fields)
+
+
+COLUMNS = {key: key for key in _keys()} | {"member": "name", "battery_kwh": "battery.capacity_kwh"}
+COLUMNS |= {"battery_kw": "battery.power_kw"} | {f"{key}_kw": key for key in MEMBER_SERIES}
+REQUIRED = ("name",)
+
+
+def read_members(path: Path) -> list[Document]:
+    """As the study's own `[[members]]` would give them. An empty cell leaves its key out."""
+    records = Records(path, COLUMNS, REQUIRED, MAX_MEMBERS)
+    members: list[Document] = [{} for _ in range(len(records))]
+    problems = records.unknown
+    for dotted in sorted(records.columns):
+        key, _, part = dotted.partition(".")
+        for row, value in enumerate(_values(records, dotted)):
+            if value is None:
+                continue
+            if not part:
+                members[row][key] = value
+            elif isinstance(table := members[row].setdefault(key, {}), dict):
+                table[part] = value
+            else:
+                problems.append(f"{records.at(row)} has both {key} and {dotted}. Keep the number or the file.")
+    for row, member in enumerate(members):
+        if "name" not in member:
+            problems.append(f"{records.at(row)} has no name. Give each member one.")
+    if problems:
+        raise InputError(*problems[:20])
+    for key in MEMBER_SERIES:
+        _drop_unused(members, key)
+    return members
+
+
+def _drop_unused(members: Sequence[Document], key: str) -> None:
+    """A file's name or a unit is often filled all the way down, also for the members who have no such series."""
+    tables = [member for member in members if isinstance(member.get(key), dict)]
+    shared = {member[key].get("file") for member in tables if {"column", "where"} & set(member[key])}
+    for member in tables:
+        if not {"column", "where"} & set(member[key]) and member[key].get("file") in {None, *shared}:
+            del member[key]
+
+
+def _values(records: Records, dotted: str) -> Sequence[Any]:
+    key, _, part = dotted.partition(".")
+    if part == "cumulative":
+        return records.flags(dotted)
+    if key != "name" and key != "bus" and (key not in MEMBER_SERIES or part in ("", *SERIES_NUMBERS)):
+        return records.numbers(dotted)
+    texts = records.texts(dotted)
+    if key == "bus":
+        names = [text and bus_name(text) for text in texts]
+        return [int(name) if name and re.fullmatch("[0-9]{1,9}", name) else name for name in names]
+    if part == "where":
+        return [
+            text and dict(_pair(pair, records.at(row)) for pair in text.split("&")) for row, text in enumerate(texts)
+        ]
+    return texts
+
+
+def _pair(text: str, place: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"{place} has {text!r} for where. Write COLUMN=TEXT, and join several with &.")
+    return column.strip(), value.strip()
