@@ -12,7 +12,6 @@ import pandas as pd
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.reading.data_file import DataFile, Reading
 from lecosim.scenarios.reading.survey import survey
-from lecosim.scenarios.reading.units import units_in
 from lecosim.scenarios.validation import file_series
 
 
@@ -35,7 +34,7 @@ class Inspection:
     def series(self) -> "pd.Series[float]":
         """Mean kW or price per kWh by the intervals' starts, with short gaps filled."""
         found, _ = self._reading.intervals.filled()
-        starts = pd.to_datetime(found.starts_s, unit="s", utc=True).tz_convert(self._reading.zone)
+        starts = pd.to_datetime(found.starts_s, unit="s", utc=True).tz_convert(self._reading.zone.key)
         return pd.Series(found.values, starts, name=self._reading.column)
 
 
@@ -72,7 +71,6 @@ def inspect(
     meanings = {"unit": unit, "timezone": timezone, "stamps": stamps, "cumulative": cumulative}
     series = file_series(findings, file=str(path), column=column, where=chosen, **formats, **meanings)
     data = DataFile.open(path, series)
-    with_unit = [own for own in data.columns.numeric if units_in(data.columns.description(own))]
-    if column is None and unit is None and with_unit:
-        series = series.model_copy(update={"column": data.columns.name(with_unit[0])})
+    if column is None and unit is None and data.columns.with_unit:
+        series = series.model_copy(update={"column": data.columns.name(data.columns.with_unit[0])})
     return Inspection(data, data.read(series, ZoneInfo(timezone) if timezone else None))

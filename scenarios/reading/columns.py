@@ -34,6 +34,10 @@ class Columns:
         return [column for column in self._untimed if self._is_numeric(column)]
 
     @cached_property
+    def with_unit(self) -> list[int]:
+        return [own for own in self.numeric if units_in(self.description(own)) or self._unit_cells(own, None)]
+
+    @cached_property
     def labels(self) -> list[int]:
         return sorted(set(self._untimed) - set(self.numeric))
 
@@ -43,8 +47,7 @@ class Columns:
             return SLOTS
         if name is not None:
             return self._table.find(name)
-        with_unit = [column for column in self.numeric if units_in(self.description(column))]
-        for candidates in (self.numeric, with_unit):
+        for candidates in (self.numeric, self.with_unit):
             if len(candidates) == 1:
                 return candidates[0]
         if not self.numeric:

@@ -135,8 +135,9 @@ def _first_row(grid: Grid, dated: Mask) -> int:
 
 def _header(above: list[list[str]], first_row: list[str]) -> tuple[list[str], list[list[str]]]:
     """The names, with the units from a row of their own, and the rows that are left above them."""
+    # The column of stamps may have no name.
     least = max(2, sum(map(bool, first_row)) / 2)
-    full = [cells for cells in above if sum(map(bool, cells)) >= least]
+    full = [cells for cells in above if sum(map(bool, cells)) + (not cells[0]) >= least]
     full = [cells for cells in full if not is_comment(cells)] or full
     if not full:
         return [], above

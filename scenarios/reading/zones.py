@@ -67,12 +67,13 @@ def unfold(first_s: Ints, last_s: Ints, values: Floats, direction: int) -> Ints:
     found, repeats = first_s.copy(), dict[int, list[int]]()
     for row in np.flatnonzero(first_s < last_s)[:: direction or 1].tolist():
         repeats.setdefault(int(first_s[row]), []).append(row)
-    latest_s = -(2**62)
+    latest_s = turned_s = -(2**62)
     for instant_s, rows in repeats.items():
         # Overlapping downloads repeat a row, so that an hour may come four times with two values.
         later = [row for row in rows if str(values[row]) != str(values[rows[0]])] or rows[1:]
-        if len(rows) == 1 and direction and 0 < latest_s - instant_s < 3600:
-            later = rows
+        if len(rows) == 1 and direction:
+            turned_s = instant_s if 0 < latest_s - instant_s < 3600 else turned_s
+            later = rows if abs(instant_s - turned_s) < 3600 else []
         found[later], latest_s = last_s[later], max(latest_s, instant_s)
     return found
 
