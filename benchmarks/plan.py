@@ -15,6 +15,35 @@ METHODS = {
     "efficiency": ("central", "sequential"),
     "two-stage": ("central",),
 }
+AWKWARD = {
+    "negative at noon": ([0.2] * 11 + [-0.03] * 3 + [0.3] * 10, [0.1] * 11 + [-0.08] * 3 + [0.1] * 10),
+    "selling above buying at noon": ([0.2], [0.1] * 11 + [0.3] * 3 + [0.1] * 10),
+    "negative all day": ([-0.05], [-0.1]),
+}
+
+
+def awkward(folder: Path) -> None:
+    for label, (buy, sell) in AWKWARD.items():
+        tariff = "--set", f"tariff.buy.daily={buy}", "--set", f"tariff.sell.daily={sell}"
+        for losses in ("none", "distflow"):
+            fast, milp = (
+                command(
+                    "plan",
+                    "case-a",
+                    *tariff,
+                    "--losses",
+                    losses,
+                    "--method",
+                    method,
+                    "--time-limit",
+                    "10",
+                    folder=folder,
+                ).summary
+                for method in ("admm", "central")
+            )
+            print(
+                f"{label}, {losses}: admm {fast['cost']:.3f} in {fast['seconds']:.1f} s, central {milp['cost']:.3f}, bound {milp['lower_bound']:.3f}"
+            )
 
 
 def main() -> None:
@@ -39,6 +68,7 @@ def main() -> None:
                             GAP_PERCENT[method],
                             "%",
                         )
+        awkward(Path(name))
     show("Peak memory", max(run.peak_mb for run in runs), 1000, "MB")
 
 

@@ -25,6 +25,7 @@ INERTIA = 1e-4
 
 MAX_ITERATIONS = 5000
 SCOUTS = 2
+TRIAL_ITERATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -80,36 +81,46 @@ def solve(
     """Iterate until both residuals are within `tolerance` of the scale, which defaults to the problem's.
 
     Every iterate is a schedule that the batteries can follow, so one that has not converged is still usable.
-    At awkward prices ADMM finds a local optimum, so it runs again from scouted starts and keeps the cheapest.
+    At awkward prices ADMM finds a local optimum, so it first tries several starts for the cheapest.
     """
     scale, threads = scale or Scale.of(problem), threads or worthwhile_threads(problem)
-    run = partial(_iterate, tolerance, scale, threads, max_iterations, watch)
-    runs = [run(problem, start or problem.idle())]
+    run = partial(_iterate, tolerance, scale, threads, watch)
     if not len(problem.awkward):
-        return runs[0]
+        return run(max_iterations, problem, start or problem.idle())
+    negligible = tolerance * scale.price * scale.power_kw * problem.horizon.step_hours
+    best, iterations = _explore(problem, start, partial(run, min(max_iterations, TRIAL_ITERATIONS)), negligible)
+    solution, convergence = run(max_iterations, problem, best)
+    return solution, replace(convergence, iterations=iterations + convergence.iterations)
 
-    def best() -> tuple[Iterate, Convergence]:
-        return min(runs, key=lambda found: problem.cost(found[0].schedule))
 
-    runs.append(run(problem, trimmed(problem, scout(problem))))
+def _explore(
+    problem: Problem,
+    start: Iterate | None,
+    trial: Callable[[Problem, Iterate | Schedule], tuple[Iterate, Convergence]],
+    negligible: float,
+) -> tuple[Iterate, int]:
+    """The cheapest of short trials from several starts, and their iterations in all."""
+    trials = [trial(problem, start or problem.idle()), trial(problem, trimmed(problem, scout(problem)))]
+
+    def best() -> Iterate:
+        return min((found for found, _ in trials), key=lambda found: problem.cost(found.schedule))
+
     for _ in range(SCOUTS):
-        before = best()
-        for other in turned(problem, before[0].schedule):
-            runs.append(run(other, best()[0]))
-        runs.append(run(problem, trimmed(problem, scout(problem, best()[0].schedule))))
-        gain = problem.cost(before[0].schedule) - problem.cost(best()[0].schedule)
-        if gain <= tolerance * scale.price * scale.power_kw * problem.horizon.step_hours:
+        before = best().schedule
+        for other in turned(problem, before):
+            trials.append(trial(other, best()))
+        trials.append(trial(problem, trimmed(problem, scout(problem, best().schedule))))
+        if problem.cost(before) - problem.cost(best().schedule) <= negligible:
             break
-    solution, convergence = best()
-    return solution, replace(convergence, iterations=sum(report.iterations for _, report in runs))
+    return best(), sum(convergence.iterations for _, convergence in trials)
 
 
 def _iterate(
     tolerance: float,
     scale: Scale,
     threads: int,
-    max_iterations: int,
     watch: Watch | None,
+    max_iterations: int,
     problem: Problem,
     start: Iterate | Schedule,
 ) -> tuple[Iterate, Convergence]:

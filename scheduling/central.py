@@ -103,9 +103,13 @@ def _hours(problem: Problem) -> Floats:
 
 def _loss_modes(resistance_per_kw: Floats) -> Floats:
     """Rows m such that the meters p lose the sum of (m p)^2, whether the network is radial or meshed."""
-    values, vectors = np.linalg.eigh(resistance_per_kw)
-    kept = values > 1e-12 * values.max()
-    return np.asarray((vectors[:, kept] * np.sqrt(values[kept])).T)
+    left, modes = resistance_per_kw.copy(), []
+    # Cholesky's method from the nearest member outwards, which on a tree gives the branches' flows.
+    while len(open_ := np.flatnonzero(np.diag(left) > 1e-9 * resistance_per_kw.max())):
+        nearest = open_[np.diag(left)[open_].argmin()]
+        modes.append(left[nearest] / np.sqrt(left[nearest, nearest]))
+        left -= np.outer(modes[-1], modes[-1])
+    return np.array(modes).reshape(len(modes), len(left))
 
 
 def _flow_range(problem: Problem, modes: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,7 @@
 """A Pyomo model in HiGHS, which gets binaries only where a solution shows that it needs them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -12,8 +13,9 @@ from lecosim.community.errors import RunError
 from lecosim.scheduling.deadline import Deadline
 from lecosim.scheduling.matrices import Block, Matrices, Rows
 
-Status = highspy.HighsModelStatus
+Status, Kind = highspy.HighsModelStatus, highspy.HighsVarType
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+LOST = (Status.kUnknown, Status.kSolveError, Status.kNotset)
 
 
 class TimeLimitError(RunError):
@@ -28,7 +30,7 @@ class Milp:
 
     values: Floats
     objective: float
-    lower_bound: float
+    lower_bound = -np.inf
 
     def __init__(self, model: Block, subject: str, deadline: Deadline, gap: float) -> None:
         self.matrices = matrices = Matrices(model)
@@ -56,7 +58,7 @@ class Milp:
         self._highs.addVar(*((0, 1) if binary else (-np.inf, np.inf)))
         if binary:
             self._binaries.append(len(self.matrices.variables) - 1)
-            self._highs.changeColIntegrality(self._binaries[-1], highspy.HighsVarType.kInteger)
+            self._set_kind(self._binaries[-1:], Kind.kInteger)
         return variable
 
     def add(self, relations: Sequence[Any]) -> None:
@@ -92,50 +94,86 @@ class Milp:
 
     def solve(self, share: float = 1.0) -> None:
         """Search for at most this `share` of the time left. `timed_out` says whether that cut the search short."""
-        if self._guessed and self._binaries:
-            columns, guess = np.array(list(self._guess), np.int32), np.array(list(self._guess.values()))
-            self._highs.setSolution(len(columns), columns, guess)
+        incumbent, basis = self._try_guess(), self._highs.getBasis()
+        if incumbent:
+            self._highs.setSolution(len(incumbent[0]), np.arange(len(incumbent[0]), dtype=np.int32), incumbent[0])
         status = self._run(self._deadline.seconds_left * (share if self._binaries else 1))
-        info = self._highs.getInfo()
-        self.timed_out = status == Status.kTimeLimit
-        if self.timed_out and not (self._binaries and info.primal_solution_status == highspy.kSolutionStatusFeasible):
-            raise TimeLimitError(
-                f"HiGHS reached the {self._deadline} before it had solved {self._subject}. "
-                "Raise --time-limit, lengthen step_minutes, or use --method admm."
-            )
-        if status in INFEASIBLE:
-            raise RunError(f"HiGHS found {self._subject} infeasible: no schedule meets all of its constraints.")
-        if status != Status.kOptimal and not self.timed_out:
-            raise RunError(f"HiGHS failed on {self._subject}: {self._highs.modelStatusToString(status)}.")
-        self.values, self.objective = np.array(self._highs.getSolution().col_value), info.objective_function_value
-        self.lower_bound = info.mip_dual_bound if self._binaries else self.objective
+        info, self.timed_out = self._highs.getInfo(), status == Status.kTimeLimit
+        found = status == Status.kOptimal or (
+            self.timed_out and self._binaries and info.primal_solution_status == highspy.kSolutionStatusFeasible
+        )
+        if found:
+            self.values, self.objective = np.array(self._highs.getSolution().col_value), info.objective_function_value
+        elif self.timed_out and incumbent:
+            self.values, self.objective = incumbent
+        else:
+            raise self._failure(status)
+        # Binaries only ever cut solutions off, so the last bound holds if the search got no further.
+        self.lower_bound = max(info.mip_dual_bound, self.lower_bound) if self._binaries else self.objective
         self.matrices.load(self.values)
+        if self._binaries and basis.valid:  # The search leaves none, and the next linear solve would start cold.
+            self._highs.setBasis(basis)
 
     def keep_binaries(self) -> None:
         """Fix the binaries so far at their last values, for good."""
         self._bound(self._binaries, *[self.values[self._binaries].round()] * 2)
-        for column in self._binaries:
-            self._highs.changeColIntegrality(column, highspy.HighsVarType.kContinuous)
+        self._set_kind(self._binaries, Kind.kContinuous)
         self._binaries, self._guess = [], {}
 
     def duals(self) -> Floats:
         """By row: what one more unit on its right side costs, with the binaries as in the last solution."""
-        if not self._binaries and self._highs.getSolution().dual_valid:
+        with self._fixed(self.values[self._binaries].round()):
+            self._run(np.inf)
             return np.array(self._highs.getSolution().row_dual)
-        fixed = self.values[self._binaries].round()
-        self._bound(self._binaries, fixed, fixed)
-        self._highs.setOptionValue("solve_relaxation", True)
-        self._run(np.inf)
-        duals = np.array(self._highs.getSolution().row_dual)
-        self._highs.setOptionValue("solve_relaxation", False)
-        self._bound(self._binaries, np.zeros_like(fixed), np.ones_like(fixed))
-        return duals
+
+    def _try_guess(self) -> tuple[Floats, float] | None:
+        """The values and cost with the binaries as guessed, if that is feasible. HiGHS's search starts there."""
+        if not (self._guessed and self._binaries):
+            return None
+        if len(self._guess) < len(self._binaries):
+            self._highs.setSolution(len(self._guess), np.array(list(self._guess), np.int32), list(self._guess.values()))
+            return None
+        with self._fixed(np.array(list(self._guess.values()))):
+            if self._run(self._deadline.seconds_left) != Status.kOptimal:
+                return None
+            return np.array(self._highs.getSolution().col_value), self._highs.getObjectiveValue()
+
+    @contextmanager
+    def _fixed(self, binaries: Floats) -> Iterator[None]:
+        """Within the block the programme is linear, with its binaries at these values."""
+        columns, self._binaries = self._binaries, []
+        self._bound(columns, binaries, binaries)
+        self._set_kind(columns, Kind.kContinuous)
+        try:
+            yield
+        finally:
+            self._set_kind(columns, Kind.kInteger)
+            self._bound(columns, np.zeros(len(columns)), np.ones(len(columns)))
+            self._binaries = columns
+
+    def _failure(self, status: Any) -> RunError:
+        if status == Status.kTimeLimit:
+            return TimeLimitError(
+                f"HiGHS reached the {self._deadline} before it had solved {self._subject}. "
+                "Raise --time-limit, lengthen step_minutes, or use --method admm."
+            )
+        if status in INFEASIBLE:
+            return RunError(f"HiGHS found {self._subject} infeasible: no schedule meets all of its constraints.")
+        return RunError(f"HiGHS failed on {self._subject}: {self._highs.modelStatusToString(status)}.")
 
     def _run(self, seconds: float) -> Any:
         # A linear programme's limit counts from the instance's first run, and a mixed one's from this run.
         self._highs.setOptionValue("time_limit", seconds + (0 if self._binaries else self._highs.getRunTime()))
         self._highs.run()
+        if self._highs.getModelStatus() in LOST:  # Nearly parallel cuts can spoil the basis that it starts from.
+            self._highs.clearSolver()
+            self._highs.run()
         return self._highs.getModelStatus()
+
+    def _set_kind(self, columns: list[int], kind: Any) -> None:
+        self._highs.changeColsIntegrality(
+            len(columns), np.array(columns, np.int32), np.full(len(columns), int(kind), np.uint8)
+        )
 
     def _bound(self, columns: Ints | list[int], low: Floats, high: Floats) -> None:
         self._highs.changeColsBounds(len(columns), np.array(columns, np.int32), low, high)

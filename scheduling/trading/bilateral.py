@@ -35,7 +35,7 @@ class _Stage:
         self._model = _build(setting, losses, first)
         self._traders = list(self._model.traders.values())
         if len(setting.problem.awkward):
-            guess = admm.solve(setting.problem)[0].schedule
+            guess = first.schedule if first else admm.solve(setting.problem)[0].schedule
             suggest([block.site for block in self._traders], self._model.utility, setting.problem, guess)
         subject = "the second stage, which keeps to the first's trades," if first else "the central problem"
         self._milp = Milp(self._model, subject, deadline, GAP)

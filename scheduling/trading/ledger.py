@@ -15,6 +15,9 @@ PAPERS_HOURS = 0.25
 FIRST_PENALTY = 1e-3
 """m times the first rho, which the papers do not give."""
 BALANCE_RATIO = 10.0
+PATIENCE = 50
+"""After this many rounds rho only rises, which ends the cycles that fixing the binaries can cause."""
+MOST_PENALTY = 100.0
 
 
 class Constants(NamedTuple):
@@ -114,7 +117,10 @@ class Ledger:
         # One residual is a power and the other a price, so each is taken over its own scale.
         primal = np.linalg.norm(mismatch_kw) / self._scale.power_kw
         dual = 2 * self._penalty * np.linalg.norm(volume_kw - self._volume_kw) / self._scale.price
-        self.rho *= 2 if primal > BALANCE_RATIO * dual else 0.5 if dual > BALANCE_RATIO * primal else 1
+        if primal > BALANCE_RATIO * dual or self._rounds >= PATIENCE:
+            self.rho = min(2 * self.rho, MOST_PENALTY / self.m)
+        elif dual > BALANCE_RATIO * primal:
+            self.rho /= 2
         sizes = np.abs(mismatch_kw) / self._unit_kw
         self._least_total = min(self._least_total, sizes.sum(axis=1).max())
         self._least_worst = min(self._least_worst, sizes.max())

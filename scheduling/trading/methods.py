@@ -118,7 +118,7 @@ def _central(setting: Setting, losses: str, deadline: Deadline) -> Plan:
     """Where a trade's path does not matter, the programme needs only the substation's balance."""
     from lecosim.scheduling import central
 
-    guess = admm.solve(setting.problem)[0].schedule
+    guess = _parallel(setting, losses).schedule
     problem = setting.restated(guess) if losses == "distflow" else setting.problem
     optimum = central.solve(problem, CENTRAL_GAP, deadline, guess)
     price = np.tile(optimum.price[:, None], len(setting.names))

@@ -85,7 +85,7 @@ class Plan:
 def unproven(deadline: Deadline, cost: float, lower_bound: float) -> str:
     return (
         f"method: HiGHS stopped its search among the binaries for the {deadline}. The plan is feasible, and "
-        f"at most {cost - lower_bound:.4g} dearer than the optimum. Raise --time-limit to narrow that."
+        f"{cost - lower_bound:.4g} above the programme's lower bound. Raise --time-limit to narrow that."
     )
 
 

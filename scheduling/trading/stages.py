@@ -7,6 +7,7 @@ import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 from lecosim.community.branches import Branches
+from lecosim.scheduling.problem import Schedule
 from lecosim.scheduling.trading.plan import Plan, Setting, ratio
 from lecosim.scheduling.trading.trader import Columns, crossings
 
@@ -24,6 +25,7 @@ class FirstStage:
     """By step and member: bought from the utility, or sold to it if negative."""
     buying: Any
     lines: Branches
+    schedule: Schedule
 
     @classmethod
     def of(cls, setting: Setting, plan: Plan) -> "FirstStage":
@@ -34,7 +36,7 @@ class FirstStage:
         utility_kw = draw_kw - traded_kw.sum(axis=1) + traded_kw.sum(axis=2)
         # One who has a surplus, however small, must be free to sell it.
         buying = (draw_kw > -smallest_kw * 1e-3) & (setting.problem.meter_range_kw[1] >= 0)
-        return cls(traded_kw, utility_kw, buying, setting.branches.lines)
+        return cls(traded_kw, utility_kw, buying, setting.branches.lines, plan.schedule)
 
     @property
     def flow_kw(self) -> Floats:
