@@ -6,6 +6,7 @@ from pathlib import Path
 from lecosim.community.errors import InputError
 from lecosim.community.network import Line
 from lecosim.community.network_branches import Branch, standard_line
+from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.limits import MAX_BRANCHES
 from lecosim.scenarios.reading.records import Records
 
@@ -21,8 +22,8 @@ COLUMNS = {name: name for name in ("from", "to", *NUMBERS, "std_type", "closed",
 REQUIRED = ("from", "to")
 
 
-def read_branches(path: Path) -> list[Branch]:
-    records = Records(path, COLUMNS, REQUIRED, MAX_BRANCHES)
+def read_branches(path: Path, findings: Findings) -> list[Branch]:
+    records = Records(path, COLUMNS, REQUIRED, MAX_BRANCHES, findings)
     numbers, problems, branches = {key: records.numbers(key) for key in NUMBERS}, records.unknown, []
     columns = (records.texts("from"), records.texts("to"), records.texts("std_type"), records.flags("closed"))
     for row, (start, end, std_type, closed) in enumerate(zip(*columns, strict=True)):

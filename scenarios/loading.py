@@ -86,7 +86,7 @@ def _gather(document: Document, folder: Path, findings: Findings) -> tuple[Netwo
         from lecosim.scenarios.member_table import read_members
 
         with findings.at("members_file"):
-            brought = _merged(brought, read_members(folder / spec.members_file))
+            brought = _merged(brought, read_members(folder / spec.members_file, findings))
     if (spec.members_file or spec.network.simbench) and isinstance(listed, list):
         failed = findings.has_problem_at("members_file", "network.simbench")
         document["members"] = _merged(brought, listed) or [{"name": UNNAMED}] * failed

@@ -7,6 +7,7 @@ from typing import Any
 
 from lecosim.community.errors import InputError
 from lecosim.scenarios.branch_table import bus_name
+from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.limits import MAX_MEMBERS
 from lecosim.scenarios.reading.records import Records
 from lecosim.scenarios.spec import MEMBER_SERIES, BatterySpec, FileSeries, MemberSpec
@@ -30,9 +31,9 @@ COLUMNS |= {"battery_kw": "battery.power_kw"} | {f"{key}_kw": key for key in MEM
 REQUIRED = ("name",)
 
 
-def read_members(path: Path) -> list[Document]:
+def read_members(path: Path, findings: Findings) -> list[Document]:
     """As the study's own `[[members]]` would give them. An empty cell leaves its key out."""
-    records = Records(path, COLUMNS, REQUIRED, MAX_MEMBERS)
+    records = Records(path, COLUMNS, REQUIRED, MAX_MEMBERS, findings)
     members: list[Document] = [{} for _ in range(len(records))]
     problems = records.unknown
     for dotted in sorted(records.columns):

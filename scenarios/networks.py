@@ -66,8 +66,9 @@ def _from_file(path: Path, spec: NetworkSpec, findings: Findings) -> Network:
         return _from_branches(path, spec, findings)
     if spec.kv or spec.substations:
         raise InputError(f"{path.name} has its own voltages and external grids. Leave kv and substations out.")
+    text = None if raw.startswith(b"PK") else decode(raw, path.name)
     try:
-        return Network.from_excel(raw) if raw.startswith(b"PK") else Network.from_json(decode(raw, "it"))
+        return Network.from_excel(raw) if text is None else Network.from_json(text)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
 
@@ -76,7 +77,7 @@ def _from_branches(path: Path, spec: NetworkSpec, findings: Findings) -> Network
     from lecosim.community.network_branches import branch_network
     from lecosim.scenarios.branch_table import read_branches
 
-    branches = read_branches(path)
+    branches = read_branches(path, findings)
     if spec.kv is None:
         findings.note("network.kv", f"none is given, so {DEFAULT_KV} kV is taken.")
     substations = [str(bus) for bus in spec.substations or []]

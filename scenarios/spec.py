@@ -8,7 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Dis
 
 from lecosim.community.battery import Battery
 from lecosim.community.errors import suggest
-from lecosim.scenarios.limits import MAX_DAYS, MAX_MEMBERS
+from lecosim.scenarios.limits import MAX_DAYS as MAX_DAYS
+from lecosim.scenarios.limits import MAX_MEMBERS
 
 
 def _known_zone(name: str) -> str:

@@ -1,6 +1,7 @@
 """The one place where users' files are opened and decoded."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -43,7 +44,7 @@ def decode(raw: bytes, name: str, code_page: str | None = None) -> str:
         if code_page is None or encoding != "utf-8":
             line = raw.count(b"\n", 0, error.start) + 1
             raise InputError(f"{name}, line {line}, is not {encoding.upper()} text. Save the file as UTF-8.") from None
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
+        text = _decode_legacy(raw, code_page)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{name} is not text. Save the file as UTF-8.")
@@ -52,6 +53,24 @@ def decode(raw: bytes, name: str, code_page: str | None = None) -> str:
 
 def read_text(path: Path) -> str:
     return decode(read_bytes(path), path.name)
+
+
+def _decode_legacy(raw: bytes, code_page: str) -> str:
+    """A few stray bytes do not undo a file that is otherwise UTF-8."""
+    mixed = raw.decode(errors="surrogateescape")
+    stray = len(mixed) - len(raw.decode(errors="ignore"))
+    if len(raw) - len(mixed) <= stray:
+        return raw.removeprefix(codecs.BOM_UTF8).decode(code_page, errors="replace")
+    return re.sub(
+        "[\udc80-\udcff]+", lambda run: run[0].encode(errors="surrogateescape").decode(code_page, "replace"), mixed
+    )
+
+
+def is_unicode(raw: bytes) -> bool:
+    try:
+        return raw.isascii() or bool(raw.decode(_unicode_encoding(raw)))
+    except UnicodeDecodeError:
+        return False
 
 
 def _unicode_encoding(raw: bytes) -> str:

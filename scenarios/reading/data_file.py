@@ -92,6 +92,8 @@ class DataFile:
         else:
             notes += side_notes
             raw = spans.of_readings(snap(placed, times, step_s, side, notes), step_s, side == "end", unit.is_price)
+            if step_s and (changed_s := spans.change_of_step_s(raw)):
+                notes.append(f"its step changes at {local_text(changed_s, zone)}.")
         per_hour = unit.is_energy and not unit.is_price
         intervals = replace(raw, values=raw.values * unit.factor / (raw.hours if per_hour else 1))
         stamp_zone = "their own offsets" if times.offset_s is not None else str(clock_zone)
@@ -169,6 +171,8 @@ def _zones(
     # A column that calls itself UTC was chosen for that, perhaps over one in the series' own zone.
     stated = UTC if times.zone is UTC else ZoneInfo(own) if own else times.zone
     if stated:
+        if stated is not UTC and not own and str(stated) != str(zone):
+            notes.append(f"its stamps are read in {stated}, as it states.")
         return stated, zone or (stated if isinstance(stated, ZoneInfo) else ZoneInfo("UTC"))
     if zone is None:
         shown = zone_of_clock_changes(times.wall_s, values)

@@ -7,7 +7,7 @@ import warnings
 import zipfile
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
 from itertools import zip_longest
 from pathlib import Path
@@ -21,7 +21,7 @@ import pyarrow.csv
 from lecosim.community.errors import InputError, abridge, suggest
 from lecosim.scenarios.limits import MAX_CELLS, MAX_COLUMNS, MAX_FILE_BYTES, MAX_WORKBOOK_BYTES
 from lecosim.scenarios.reading.cells import Cells, as_cells, plain, trimmed
-from lecosim.scenarios.text import decode, read_bytes
+from lecosim.scenarios.text import decode, is_unicode, read_bytes
 
 SEPARATORS = "\t;|,"
 """The comma comes last, since it may be the decimal mark of a file with another separator."""
@@ -35,6 +35,7 @@ class Grid:
     columns: list[Cells]
     decimal_point: bool = True
     """Whether the format makes 1.234 a decimal, unless the file shows otherwise."""
+    code_page_guessed: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -54,7 +55,8 @@ def parse_grid(name: str, raw: bytes, sheet: str | None = None, encoding: str | 
     if raw.startswith(OLD_WORKBOOK):
         raise InputError(f"{name} is an old or encrypted Excel workbook. Save it as xlsx or CSV.")
     if not raw.startswith((WORKBOOK, PARQUET)):
-        return _from_text(name, decode(raw, name, encoding or "cp1252"))
+        grid = _from_text(name, decode(raw, name, encoding or "cp1252"))
+        return replace(grid, code_page_guessed=not encoding and not is_unicode(raw))
     try:
         return _from_parquet(name, raw) if raw.startswith(PARQUET) else _from_workbook(name, raw, sheet)
     except InputError:

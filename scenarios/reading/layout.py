@@ -20,7 +20,7 @@ from lecosim.scenarios.reading.vocabulary import TIME
 
 HEAD_ROWS = 400
 MOST_REMARKS = 60
-COMMENT = ("#", "//")
+COMMENT = ("#", "//", "```")
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ def _header(above: list[list[str]], first_row: list[str]) -> tuple[list[str], li
     elif _is_units(above[-1]) and above[-1] is not names:
         units = above[-1]
     header = [
-        " ".join(f"{name} [{unit.strip('[]()')}]".split() if unit else name.split())
+        " ".join(f"{name} [{unit.strip('[]()')}]".split() if unit.strip("-") else name.split())
         for name, unit in zip(names, units, strict=True)
     ]
     header[0] = header[0].lstrip("#/ ")
@@ -159,7 +159,7 @@ def _header(above: list[list[str]], first_row: list[str]) -> tuple[list[str], li
 def _is_units(cells: Sequence[str]) -> bool:
     """Whether a row holds units, and no names but for the stamps' pattern or a label."""
     filled = [cell for cell in cells if cell]
-    units = [cell for cell in filled if UNIT.fullmatch(cell.strip("[]() "))]
+    units = [cell for cell in filled if cell == "-" or UNIT.fullmatch(cell.strip("[]() "))]
     names = [cell for cell in filled if cell not in units and len(cell) > 4 and cell[0] not in "[("]
     return bool(units) and len(names) <= 1 and not any(TIME & set(words(name)) for name in names)
 

@@ -1,12 +1,14 @@
 """Tables without times, such as those of members and of branches: one record a row, under known column names."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from lecosim.community.errors import InputError, abridge, suggest
+from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.reading.cells import words
 from lecosim.scenarios.reading.grid import Grid, read_grid
 from lecosim.scenarios.reading.layout import MOST_REMARKS, Table, is_comment
@@ -34,13 +36,19 @@ def header_row(grid: Grid, names: Mapping[str, str], required: Collection[str]) 
 
 
 class Records:
-    def __init__(self, path: Path, names: Mapping[str, str], required: Collection[str], most: int) -> None:
+    def __init__(
+        self, path: Path, names: Mapping[str, str], required: Collection[str], most: int, findings: Findings
+    ) -> None:
         """`names` maps each column name that is understood to its key."""
         grid, keys = read_grid(path), {key_of(name): key for name, key in names.items()}
         if (top := header_row(grid, names, required)) is None:
             raise InputError(f"{path.name} has no header with {abridge(map(repr, required))}. Add one above the rows.")
         if len(grid) > 4 * most + MOST_REMARKS:
             raise InputError(f"{path.name} has {len(grid):,} lines, and the limit is {most:,} rows. Make it smaller.")
+        if grid.code_page_guessed:
+            findings.note(
+                path.name, "is not Unicode, so its names are read as cp1252. If they look wrong, save it as UTF-8."
+            )
         header = grid.row(top)
         self.columns: dict[str, int] = {}
         self.unknown: list[str] = []
@@ -65,7 +73,7 @@ class Records:
         if key not in self.columns:
             return [None] * len(self)
         cells = self._table.cells(self.columns[key]).to_pylist()
-        return [re.sub(r'^="(.*)"$', r"\1", cell) or None for cell in cells]
+        return [unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", cell)) or None for cell in cells]
 
     def numbers(self, key: str) -> list[float | None]:
         if key not in self.columns:

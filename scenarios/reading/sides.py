@@ -40,9 +40,11 @@ def _is_mentioned(wall_s: int, remarks: list[list[str]]) -> bool:
 
 def counter_side(times: Times, said: str | None, step_s: int | None, notes: list[str]) -> str:
     """A counter is read at its stamp, unless the rows stand for intervals and hold the count at their end."""
-    if step_s is None or said or times.length_s is not None:
-        return "end" if step_s is None else said or "start"
-    if step_s < DAY_S and times.wall_s.min() % DAY_S == 0 and (times.wall_s.max() + step_s) % DAY_S == 0:
+    if step_s is None or said or step_s >= DAY_S:
+        return "end" if step_s is None else said or "end"
+    if times.length_s is not None:
+        return "start"
+    if times.wall_s.min() % DAY_S == 0 and (times.wall_s.max() + step_s) % DAY_S == 0:
         notes.append(
             "its rows fill whole days, so each count is taken as that at the end of the interval that its stamp "
             f"starts. If the counter was read at the stamp, {SAY.format('end')}"

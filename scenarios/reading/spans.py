@@ -64,6 +64,12 @@ def _local_steps_s(spacings_s: Ints, step_s: int) -> Ints:
     return np.where(following_s < 1.1 * local_s, following_s, local_s)
 
 
+def change_of_step_s(found: Intervals) -> int | None:
+    lengths_s = found.ends_s - found.starts_s
+    differs = np.abs(lengths_s - lengths_s[0]) > lengths_s[0] / 4
+    return int(found.starts_s[differs.argmax()]) if differs.sum() >= STEADY_RUN else None
+
+
 def looks_like_counter(values: Floats) -> bool | None:
     """None where the values rise as a counter's do, but too briefly or with too many restarts to be sure."""
     known = values[~np.isnan(values)]

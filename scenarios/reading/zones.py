@@ -81,7 +81,9 @@ def unfold(first_s: Ints, last_s: Ints, values: Floats, direction: int) -> Ints:
 def zone_in(header: str, remarks: Iterable[str]) -> tzinfo | None:
     """The zone that a column's name states, or a remark about times."""
     about_time = re.compile(r"zone|\btimes?\b|stamp|zeit|tijd|fuseau", re.I)
-    for text in (header, *filter(about_time.search, remarks)):
+    # The moment of the export says nothing of the stamps, and "(UTC+01:00) Berlin" is no fixed offset.
+    misleading = re.compile(r"(?<![-+\d])\d\d?:\d\d|\d\) \w")
+    for text in (header, *(text for text in remarks if about_time.search(text) and not misleading.search(text))):
         for name in re.findall(r"[A-Z][a-z]+/[A-Z][\w/]+", text):
             if name in available_timezones():
                 return ZoneInfo(name)
@@ -89,7 +91,7 @@ def zone_in(header: str, remarks: Iterable[str]) -> tzinfo | None:
             return ZoneInfo(named[0])
         if match := re.search(r"(?:UTC|GMT) ?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?\b", text, re.I):
             return timezone(timedelta(hours=int(match[2]), minutes=int(match[3] or 0)) * int(f"{match[1]}1"))
-        if {"utc", "gmt"} & set(words(text)):
+        if {"utc", "gmt"} & set(words(text)) and not {"local", "not"} & set(words(text)):
             return UTC
     return None
 

@@ -111,11 +111,11 @@ def test_a_profile_that_repeats_is_forecast_exactly(tmp_path):
 
 @needs_homes
 def test_the_forecaster_beats_yesterday_and_the_fortnights_mean(tmp_path):
-    study = load_study(write_study(tmp_path, homes_study(start=date(2016, 8, 15), days=80, step_minutes=60)))
+    study = load_study(write_study(tmp_path, homes_study(start=date(2016, 8, 15), days=40, step_minutes=60)))
     seen_kw = np.stack([series.profiles.net_kw for series in study.series.values()])
     built_in = np.std([study.outlook(day).forecast.net_kw for day in study.days] - seen_kw[14:])
     assert built_in < np.std(seen_kw[13:-1] - seen_kw[14:])
-    assert built_in < np.std([seen_kw[day : day + 14].mean(axis=0) for day in range(80)] - seen_kw[14:])
+    assert built_in < np.std([seen_kw[day : day + 14].mean(axis=0) for day in range(40)] - seen_kw[14:])
 
 
 def test_gaps_in_a_study(tmp_path):

@@ -35,7 +35,14 @@ def plain_loss_kw(net, buses, meter_kw):
     return net.res_ext_grid.p_mw.sum() * 1000 - sum(meter_kw)
 
 
-@pytest.mark.parametrize(("name", "save"), [("net.json", pp.to_json), ("net.xlsx", pp.to_excel)])
+def to_excel(net, path):
+    """The sheets of pandapower.to_excel, which needs a further library to write them."""
+    with pd.ExcelWriter(path, engine="openpyxl") as book, warnings.catch_warnings(action="ignore"):
+        for name, table in pp.io_utils.to_dict_of_dfs(net, include_empty_tables=False).items():
+            table.to_excel(book, sheet_name=name)
+
+
+@pytest.mark.parametrize(("name", "save"), [("net.json", pp.to_json), ("net.xlsx", to_excel)])
 def test_a_file_with_loads_open_switches_and_two_grids(tmp_path, name, save):
     net = village_network(meshed=True)
     pp.create_load(net, 12, 0.05)
@@ -92,7 +99,7 @@ def test_a_file_cannot_make_lecosim_import_or_open_anything(tmp_path, monkeypatc
         saved["_object"]["bus"]["_object"] = json.dumps(buses) if place == "cell" else str(tmp_path / "buses.json")
     path = tmp_path / ("net.xlsx" if place == "workbook" else "net.json")
     if place == "workbook":
-        pp.to_excel(net, str(path))
+        to_excel(net, str(path))
         with pd.ExcelWriter(path, mode="a") as book:
             pd.DataFrame({"object": [json.dumps(bait)]}).to_excel(book, sheet_name="extra")
     else:
