@@ -55,14 +55,16 @@ def main(members: int) -> None:
     for layout in ("one wide file", "one long file", "a file a member"):
         with TemporaryDirectory() as folder:
             write(Path(folder), layout, members)
-            seconds, peak_mb = map(float, subprocess.check_output([sys.executable, __file__, "--load", folder]).split())
-        show(f"{members} members, {layout}, in {peak_mb:.0f} MB", seconds, members / 20, "s")
+            figures = subprocess.check_output([sys.executable, __file__, "--load", folder])
+        seconds, cpu_s, peak_mb = map(float, figures.split())
+        show(f"{members} members, {layout}, {cpu_s:.1f} s CPU, {peak_mb:.0f} MB", seconds, members / 20, "s")
 
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--load"]:
-        started = time.perf_counter()
+        started, cpu_s = time.perf_counter(), time.process_time()
         load_study(Path(sys.argv[2]) / "study.toml")
-        print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(time.perf_counter() - started, time.process_time() - cpu_s, peak_mb)
     else:
         main(int(sys.argv[1]) if sys.argv[1:] else 100)

@@ -48,7 +48,9 @@ def decode(raw: bytes, name: str, code_page: str | None = None) -> str:
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{name} is not text. Save the file as UTF-8.")
-    return text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "")
 
 
 def read_text(path: Path) -> str:

@@ -54,10 +54,12 @@ class Shapes:
         starts = np.frombuffer(offsets, np.int64)[cells.offset : cells.offset + len(cells) + 1]
         self._bytes = data[starts[0] : starts[-1]].to_pybytes() if data else b""
         self._starts = starts - starts[0]
-        zeroed = pa.py_buffer(self._bytes.translate(DIGITS_TO_ZERO))
-        self.texts, self.codes = distinct(
-            pa.LargeStringArray.from_buffers(len(cells), pa.py_buffer(self._starts), zeroed)
-        )
+        self.texts, self.codes = distinct(self.translated(DIGITS_TO_ZERO))
+
+    def translated(self, table: bytes) -> Cells:
+        """The cells with single bytes replaced, which is far quicker than searching each."""
+        buffers = (pa.py_buffer(self._starts), pa.py_buffer(self._bytes.translate(table)))
+        return pa.LargeStringArray.from_buffers(len(self._starts) - 1, *buffers)
 
     def where(self, test: Callable[[str], object]) -> Mask:
         return np.array([bool(test(text)) for text in self.texts], bool)[self.codes]

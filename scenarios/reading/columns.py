@@ -13,7 +13,7 @@ from lecosim.scenarios.reading.layout import Table
 from lecosim.scenarios.reading.numbers import MISSING, number_form
 from lecosim.scenarios.reading.times import Times
 from lecosim.scenarios.reading.units import UNIT, Unit, units_in
-from lecosim.scenarios.reading.vocabulary import IDENTITY, PRICE
+from lecosim.scenarios.reading.vocabulary import IDENTITY, PRICE, TRADE
 
 SLOTS = -1
 """Stands for the columns of a file with a row a day, which together are one series."""
@@ -110,7 +110,7 @@ class Columns:
         }
         for place, texts in places.items():
             units = {unit for text in texts() for unit in units_in(text)}
-            if place == "the header" and priced and PRICE & set(words(name)):
+            if place == "the header" and priced and (PRICE | TRADE) & set(words(name)):
                 units = {unit if unit.is_price or not unit.is_energy else Unit(unit.prefix, True, "") for unit in units}
             elif place not in ("its cells", "the header"):
                 units = {

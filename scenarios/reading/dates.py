@@ -20,6 +20,10 @@ def day_numbers(
     if not fields.unordered.any():
         order = "day-first"
     year, month, day, swap = fields.year, fields.month, fields.day, fields.unordered
+    # Rows come in runs of one date, so each run is worked out once.
+    firsts = np.flatnonzero(np.diff((year * 100 + month) * 100 + day + swap * 10**9, prepend=-1))
+    year, month, day, swap = year[firsts], month[firsts], day[firsts], swap[firsts]
+    counts = np.diff(firsts, append=len(cells))
     readings = {"day-first": _days(year, month, day)}
     if swap.any():
         readings["month-first"] = _days(year, np.where(swap, day, month), np.where(swap, month, day))
@@ -27,9 +31,9 @@ def day_numbers(
             readings["year-first"] = _days(day, month, year)
     order = order or next((name for name, pattern in PATTERNS.items() if re.search(pattern, header, re.I)), None)
     readings = {order: readings[order]} if order in readings else readings
-    valid = {name: days for name, (days, fits) in readings.items() if fits.all()}
+    valid = {name: np.repeat(days, counts) for name, (days, fits) in readings.items() if fits.all()}
     if not valid:
-        raise no_time(cells, int(max((fits for _, fits in readings.values()), key=np.sum).argmin()), at)
+        raise no_time(cells, int(firsts[max((fits for _, fits in readings.values()), key=np.sum).argmin()]), at)
     (first, days), *others = valid.items()
     if all(np.array_equal(days, other) for _, other in others):
         return days, []

@@ -23,7 +23,7 @@ def with_numbers_as_stamps(grid: Grid) -> Grid | None:
             continue
         cells = column.take(rows)
         named = rows[0] > 0 and any(TIME & set(words(name)) for name in column[: rows[0]][-3:].to_pylist())
-        if (named or index == 0) and len(cells.unique()) > 1 and (stamps := _spell(cells, bool(named))) is not None:
+        if (named or (index == 0 and len(cells.unique()) > 1)) and (stamps := _spell(cells, bool(named))) is not None:
             order = np.arange(len(grid))
             order[rows] = len(grid) + np.arange(len(rows))
             spelt = pa.concat_arrays([column, stamps]).take(order)

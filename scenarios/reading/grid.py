@@ -89,21 +89,21 @@ def _check_size(name: str, rows: int, columns: int) -> None:
 
 
 def _from_text(name: str, text: str) -> Grid:
-    head = text[: 2**22].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
-    sample = [re.sub(r'"[^"]*"', "x", line).strip() for line in head if line.strip()]
+    head = "\n".join(text[: 2**22].split("\n", SAMPLE_LINES)[:SAMPLE_LINES])
+    sample = [line.strip() for line in re.sub(r'"[^"\n]*"', "x", head).split("\n") if line.strip()]
     counts = {mark: sum(mark in line for line in sample) for mark in SEPARATORS}
     separator = next(mark for mark in SEPARATORS if counts[mark] >= 0.7 * max(counts.values()))
     if not counts[separator]:
         return (
             _from_text(name, re.sub(r"(?<=\S) +(?=\S)", "\t", text)) if " " in "".join(sample) else _lines(name, text)
         )
-    if f"{separator} " in "".join(head):
+    if f"{separator} " in head and '"' in head:
         text = re.sub(rf'(^|[{separator}]) +"', r'\1"', text, flags=re.MULTILINE)
     width = Counter(line.count(separator) + 1 for line in sample if separator in line).most_common(1)[0][0]
-    lines = text.count("\n") + 1
+    lines = text.count("\n") + (not text.endswith("\n"))
     _check_size(name, lines, width)
     try:
-        columns = _split(name, (text + "\n").encode(), separator, width)
+        columns = _split(name, text.encode() + b"\n" * (not text.endswith("\n")), separator, width)
     except (csv.Error, pa.ArrowInvalid) as error:
         raise InputError(f"{name} is not CSV ({str(error)[:200]}). Check its quotes.") from None
     grid = Grid(name, columns, decimal_point=separator == ",")

@@ -24,6 +24,7 @@ GROUPED = {
     mark: re.compile(rf"(?=.*0)(?:0*|0{{1,3}}(?:[{other}'\u2019\s]0{{2,3}})*[{other}'\u2019\s]000)(?:[{mark}]0*)?")
     for mark, other in (".,", ",.")
 }
+SWAP_MARKS = bytes.maketrans(b".,", b",.")
 BARE = re.compile(r"-?[0.,]+(?:e[-+]?0+)?", re.I)
 
 
@@ -51,7 +52,13 @@ def _shown_marks(cells: Cells, shapes: Shapes) -> set[str]:
     if shown := {mark for form in forms if len(form.marks) == 1 for mark in form.marks}:
         return shown
     starts = (mark for mark in ".," if forms and any(mark in text for text in shapes.texts))
-    return {mark for mark in starts if pc.any(pc.match_substring_regex(cells, rf"^\D?0[{mark}]\d+($|\s)")).as_py()}
+    return {
+        mark
+        for mark in starts
+        if any(
+            pc.any(pc.match_substring_regex(part, rf"^\D?0[{mark}]\d+($|\s)")).as_py() for part in (cells[:500], cells)
+        )
+    }
 
 
 def read_numbers(
@@ -83,14 +90,14 @@ def read_numbers(
         lambda shape: (form := number_form(shape)) and mark not in form.marks,
         f", though the decimal mark is {mark!r} elsewhere. Keep to one mark.",
     )
+    if mark == ",":
+        cells = shapes.translated(SWAP_MARKS)
     if len(forms) < len(shapes.texts):
         cells = pc.if_else(pa.array(shapes.where(number_form)), cells, pa.scalar(None, pa.large_string()))
-    if not all(BARE.fullmatch(text) for text in shapes.texts if number_form(text)):
+    thousands = "," if mark == "." else "."
+    if not all(BARE.fullmatch(text) and thousands not in text for text in shapes.texts if number_form(text)):
         cells = pc.replace_substring_regex(cells, "[\u2212\u2013]", "-")
-        cells = pc.replace_substring_regex(cells, r"[^\d.,]+$|[^-\d.,eE]", "")
-    for old, new in (("," if mark == "." else ".", ""), (",", ".")):
-        if any(old in text for text in marked):
-            cells = pc.replace_substring(cells, old, new)
+        cells = pc.replace_substring_regex(cells, r"[^\d.]+$|[^-\d.eE]", "")
     values: Floats = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
     if np.isinf(values).any():
         raise InputError(f"{at(int(np.isinf(values).argmax()))} has a number beyond all bounds. Correct it.")

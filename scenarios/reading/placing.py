@@ -44,6 +44,10 @@ def place(
         rows = _one_to_an_instant(rows[np.argsort(stamps_s[rows], kind="stable")], stamps_s, values, times, zone)
     length_s = None if times.length_s is None else times.length_s[rows]
     if length_s is not None and times.offset_s is None and (length_s == DAY_S).all():
+        if len(values) > 3 * len(rows):
+            raise InputError(
+                f"{at(0)} has a date that many rows share, but no time of day that can be read. Write 14:15."
+            )
         length_s = instants_s(zone, times.wall_s[rows] + DAY_S)[0] - stamps_s[rows]
     return Placed(stamps_s[rows], values[rows], length_s)
 

@@ -44,7 +44,7 @@ def counter_side(times: Times, said: str | None, step_s: int | None, notes: list
         return "end" if step_s is None else said or "end"
     if times.length_s is not None:
         return "start"
-    if times.wall_s.min() % DAY_S == 0 and (times.wall_s.max() + step_s) % DAY_S == 0:
+    if times.side == "start" and times.wall_s.min() % DAY_S == 0 and (times.wall_s.max() + step_s) % DAY_S == 0:
         notes.append(
             "its rows fill whole days, so each count is taken as that at the end of the interval that its stamp "
             f"starts. If the counter was read at the stamp, {SAY.format('end')}"

@@ -6,6 +6,7 @@ from datetime import UTC, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from lecosim.community.arrays import Ints
 from lecosim.community.errors import InputError
@@ -13,7 +14,7 @@ from lecosim.scenarios.reading.cells import Cells, Shapes, as_cells, distinct, w
 from lecosim.scenarios.reading.dates import day_numbers
 from lecosim.scenarios.reading.layout import Table
 from lecosim.scenarios.reading.stamps import DAY_S, Fields, no_time, read_fields, stamp_form
-from lecosim.scenarios.reading.vocabulary import END, HOUR, PERIOD, START
+from lecosim.scenarios.reading.vocabulary import CLOCK, END, HOUR, PERIOD, START
 from lecosim.scenarios.reading.zones import zone_in
 
 SLOTS_PER_DAY = (24, 48, 96, 144, 288)
@@ -59,9 +60,9 @@ def read_times(table: Table, order: str | None) -> Times:
     clocks = [column for column, kind in enumerate(kinds) if kind == "clock"]
     clocks = clocks or [column for column, kind in enumerate(kinds) if kind == "number"][:1]
     stamps = [Stamp(column, None) for column in dates if kinds[column] == "stamp"]
-    if not stamps:
+    if days := [column for column in dates if kinds[column] == "date"]:
         # A clock time goes with the nearest date before it.
-        stamps = [Stamp(max((date for date in dates if date < clock), default=dates[0]), clock) for clock in clocks]
+        stamps += [Stamp(max((day for day in days if day < clock), default=days[0]), clock) for clock in clocks]
     found = [_read(table, stamp, kinds, order) for stamp in stamps[:4] or [Stamp(dates[0], None)]]
     columns = tuple(column for column, kind in enumerate(kinds) if kind and (kind != "number" or column in clocks))
     return replace(_choose(found), columns=columns)
@@ -77,6 +78,8 @@ def _kind(sample: Cells, name: str) -> str | None:
             timed = read_fields(stamps, lambda _: f"column {name!r}").clock_s.any()
             return "stamp" if timed else "date"
         return "clock" if ":" in "".join(shapes.texts) or named & (HOUR | PERIOD | START | END) else None
+    if named & CLOCK and set(shapes.texts) <= {"0", "00", "000", "0000"} and "0000" in shapes.texts:
+        return "clock"
     return "number" if named & (HOUR | PERIOD) and set(shapes.texts) <= {"0", "00", "000"} else None
 
 
@@ -89,7 +92,10 @@ def _read(table: Table, stamp: Stamp, kinds: list[str | None], order: str | None
     if stamp.clock is not None and kinds[stamp.clock] == "number":
         return _numbered(table, stamp.clock, times)
     if stamp.clock is not None:
-        clock = read_fields(table.cells(stamp.clock), table.at)
+        cells = table.cells(stamp.clock)
+        if pc.all(pc.utf8_is_digit(cells)).as_py():  # 930 is 09:30.
+            cells = pc.replace_substring_regex(pc.utf8_lpad(cells, 4, "0"), r"(..)(..)", r"\1:\2")
+        clock = read_fields(cells, table.at)
     elif not within_days and not clock.has_offset.any() and not clock.clock_s.any():
         return replace(times, length_s=np.full(len(midnight_s), DAY_S), side="start")
     if clock.has_offset.any() and not clock.has_offset.all():

@@ -55,9 +55,12 @@ TIME = _words(
     "data giorno"
 )
 HOUR = _words("hour hours he hora ora heure stunde uur time timme tunti godzina")
+CLOCK = HOUR | _words("zeit uhrzeit tijd tid hhmm")
 PERIOD = _words("period periodo periode interval slot quarter sp")
 IDENTITY = _words("entity sensor register meter id ean mpan cups pod channel obis member customer name")
-PRICE = _words("price prices preis prijs prix precio prezzo pris hinta cena spot tariff tarif rate buy sell")
+PRICE = _words("price prices preis prijs prix precio prezzo pris hinta cena spot")
+TRADE = _words("tariff tarif rate buy sell")
+"""May name a price, or the energy that it applies to."""
 SELL = _words("sell export feed feedin injection einspeisung teruglevering")
 PV = _words(
     "pv solar generation production produced yield erzeugung ertrag opwek opwekking productie produktion produksjon "

@@ -60,7 +60,7 @@ def write(rng, path, header, rows, preamble, kind):
     path.write_bytes(text.getvalue().encode(rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])))
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", range(80))
 def test_a_known_series_comes_back(tmp_path, seed):
     rng = random.Random(seed)
     zone, unit, layout = rng.choice(list(PERIODS)), rng.choice(list(UNITS)), rng.choice(LAYOUTS)

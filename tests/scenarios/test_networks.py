@@ -144,3 +144,8 @@ def test_simbench_brings_its_members_and_their_year(tmp_path):
     assert stamps.tz_convert("Europe/Berlin").strftime("%d.%m.%Y %H:%M").tolist() == net.profiles["load"].time.tolist()
     stored_kwh = sum(battery.capacity_kwh for battery in study.community.batteries)
     assert stored_kwh == pytest.approx(1000 * net.storage.max_e_mwh.sum())
+
+
+def test_the_example_of_two_tables():
+    members = load_study(ROOT / "examples" / "village.toml").community.members
+    assert [(member.bus, member.battery.capacity_kwh) for member in members] == [(1, 20), (3, 0), (2, 10)]

@@ -62,6 +62,8 @@ STYLES = {
     "moment of the export": hourly("Export time: 2024-07-01 10:00 UTC\ntime,kWh", "{0},{2}"),
     "placeholders for units": hourly("time,load_kwh\n-,-", "{0},{2}"),
     "no name for the stamps": hourly(",kWh", "{0},{2}"),
+    "clock without a colon": hourly("date,time,kWh", "{0:%Y%m%d},{0.hour}00,{2}"),
+    "date of the download": hourly("created,date,time,Tariff 1 kWh", "2024-07-01 10:00,{0:%Y-%m-%d},{0:%H:%M},{2}"),
     "compact": hourly("time,kWh", "{0:%Y%m%d%H%M},{2}"),
     "spreadsheet days": ["Date,kWh", *(f"{45456 + hour / 24:.8f},{KWH[hour]}" for hour in HOURS)],
     "zone suffix": hourly("time,kWh", "{0:%Y-%m-%d %H:%M} CEST,{2}"),
@@ -135,6 +137,12 @@ def test_a_counter_through_a_dropout_and_a_restart(tmp_path):
     assert "starts again at 2024-06-13 06:00" in " ".join(found.summary()["notes"])
 
 
+def test_a_regular_counter_is_read_at_its_stamps_unless_they_start_intervals(tmp_path):
+    for header, first_hour in (("time,kWh", 0), ("start,kWh", 1)):
+        series = read(tmp_path, hourly(header, "{0},10{0.hour:02}")).series
+        assert (series.index[0].hour, series.sum()) == (first_hour, 23)
+
+
 def test_short_gaps_are_filled_and_long_ones_shown(tmp_path):
     lines = ["time,kW", *(f"2024-06-13 {hour:02}:00,{hour}" for hour in HOURS if hour not in (3, 10, 11, 12))]
     found = read(tmp_path, lines)
@@ -180,6 +188,7 @@ def test_what_the_file_cannot_settle_names_the_option_that_does(tmp_path, lines,
         (hourly("time,kWh", "{0},{2}") + ["2024-06-31 00:00:00,1"], "line 26.*for its time"),  # noqa: RUF005
         (hourly("time,kWh", "{0},{2}") + ["2024-06-1,", "2024-0,1"], "for its time"),  # noqa: RUF005
         (hourly("time,kWh,note", '{0},{2},"a')[:2] + hourly("", "{0},{2},b")[2:], "line 2, opens a quote"),
+        (hourly("date,slot,kWh", "{0:%Y-%m-%d},no. {0.hour},1"), "no time of day"),
         (["<html>", "</html>"], "no data"),
         ([], "no data"),
     ],
