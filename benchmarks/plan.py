@@ -26,24 +26,10 @@ def awkward(folder: Path) -> None:
     for label, (buy, sell) in AWKWARD.items():
         tariff = "--set", f"tariff.buy.daily={buy}", "--set", f"tariff.sell.daily={sell}"
         for losses in ("none", "distflow"):
-            fast, milp = (
-                command(
-                    "plan",
-                    "case-a",
-                    *tariff,
-                    "--losses",
-                    losses,
-                    "--method",
-                    method,
-                    "--time-limit",
-                    "10",
-                    folder=folder,
-                ).summary
-                for method in ("admm", "central")
-            )
-            print(
-                f"{label}, {losses}: admm {fast['cost']:.3f} in {fast['seconds']:.1f} s, central {milp['cost']:.3f}, bound {milp['lower_bound']:.3f}"
-            )
+            line = "plan", "case-a", *tariff, "--losses", losses, "--time-limit", "10", "--method"
+            fast, milp = (command(*line, method, folder=folder).summary for method in ("admm", "central"))
+            found = f"admm {fast['cost']:.3f} in {fast['seconds']:.1f} s, central {milp['cost']:.3f}"
+            print(f"{label}, {losses}: {found}, bound {milp['lower_bound']:.3f}")
 
 
 def main() -> None:

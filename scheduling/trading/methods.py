@@ -20,7 +20,7 @@ UNSETTLED = (
     f"method: ADMM stopped at its limit of {admm.MAX_ITERATIONS} iterations. The plan is feasible, but may be dear."
 )
 MOST_VARIABLES = 1_500_000
-"""Pyomo and HiGHS need about 1.5 kB for each."""
+"""Pyomo keeps an object for each, so a larger model would take gigabytes."""
 
 
 def check_pairing(method: str, losses: str) -> None:
