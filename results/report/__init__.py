@@ -1,0 +1,1 @@
+"""One offline page for any results file. `kinds` says which module draws which kind."""

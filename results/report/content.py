@@ -1,0 +1,65 @@
+"""What a report says, apart from how the page looks. All its text is plain: the page escapes it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import pandas as pd
+from plotly.graph_objects import Figure  # type: ignore[import-untyped]
+
+from lecosim.results.terminal import number
+
+MISSING = "\N{EN DASH}"
+
+
+@dataclass(frozen=True)
+class Fact:
+    """One tile of the answer."""
+
+    label: str
+    value: str
+    detail: str
+    tone: Literal["plain", "good", "bad"] = "plain"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    figure: Figure | None
+    """None where there is nothing to draw, and the caption says why."""
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    frame: pd.DataFrame
+    headings: Mapping[str, str] = field(default_factory=dict)
+    """The columns that the page shows, and their titles. The CSV file has every column."""
+
+
+@dataclass(frozen=True)
+class Content:
+    name: str
+    subtitle: str
+    answer: str
+    notes: Sequence[str]
+    facts: Sequence[Fact] = ()
+    sections: Mapping[str, Mapping[str, Chart]] = field(default_factory=dict)
+    """By heading, and then by the figure's name in Python."""
+    tables: Mapping[str, Table] = field(default_factory=dict)
+
+
+def decimals_for(size: float) -> int:
+    """Enough for three digits of a small number, and cents of a modest one."""
+    if not math.isfinite(size) or abs(size) < 1e-6:
+        return 2
+    return 0 if abs(size) >= 10_000 else max(2, 2 - math.floor(math.log10(abs(size))))
+
+
+def amount(value: float | None, unit: str) -> str:
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return f"{number(value, min(decimals_for(value), 4))} {unit}"

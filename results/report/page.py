@@ -1,0 +1,57 @@
+"""The HTML page, with all that it needs inside it."""
+
+from base64 import b64encode
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs  # type: ignore[import-untyped]
+
+from lecosim.results.report.content import MISSING, Content, Table, decimals_for
+from lecosim.results.tables import write_csv
+from lecosim.results.terminal import number
+
+MOST_ROWS, MOST_PRINTED_ROWS = 1000, 40
+
+
+def render(content: Content, complete: bool, source: Path) -> str:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment.filters.update(rows=_rows, csv=_csv_address)
+    return environment.from_string(_asset("page.html")).render(
+        vars(content),
+        complete=complete,
+        source=source,
+        version=version("lecosim"),
+        most_rows=MOST_ROWS,
+        most_printed_rows=MOST_PRINTED_ROWS,
+        css=_asset("page.css"),
+        scripts=[get_plotlyjs(), _asset("page.js")],
+    )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text("utf-8")
+
+
+def _rows(table: Table) -> list[tuple[str, ...]]:
+    frame = table.frame.head(MOST_ROWS)
+    return list(zip(map(str, frame.index), *(_cells(frame[name]) for name in table.headings), strict=True))
+
+
+def _cells(column: Any) -> list[str]:
+    """One number of decimals for the column, so that its figures align."""
+    if column.dtype.kind != "f":
+        return list(map(str, column))
+    decimals = decimals_for(column.abs().max())
+    return [MISSING if pd.isna(value) else number(value, decimals) for value in column]
+
+
+def _csv_address(table: Table) -> str:
+    """The very file that Python exports, as a link that needs no script."""
+    with TemporaryDirectory() as folder:
+        write_csv(table.frame, path := Path(folder, "table.csv"))
+        return f"data:text/csv;base64,{b64encode(path.read_bytes()).decode()}"

@@ -1,0 +1,120 @@
+"""The report of a run."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from lecosim.results.report import energy, feeder, members, solving
+from lecosim.results.report.content import Chart, Content, Fact, Table, amount
+from lecosim.results.report.run_file import RunFile
+from lecosim.results.report.timeline import Timeline
+from lecosim.results.terminal import Summary, count
+
+BASELINE = "if each member settled the same meter and losses alone with the utility"
+
+
+def content(path: Path) -> Content:
+    run = RunFile(path)
+    summary = run.summary()
+    period = f"{count(summary['days'], 'day')} from {summary['start']}" if summary["steps"] else "no steps"
+    subtitle = (
+        f"Run of {count(len(run.members), 'member')}, {period}. "
+        f"Controller {summary['controller']}, {summary['settlement']} settlement, seed {summary['seed']}."
+    )
+    if not summary["steps"]:
+        listed = {"members": Table("Members", run.members[["bus"]], {"bus": "Bus"})}
+        return Content(summary["name"], subtitle, "No step was recorded.", run.notes, tables=listed)
+
+    totals = run.members.assign(alone_cost=run.alone_cost)
+    totals["gain"] = members.gain_of(totals["alone_cost"], totals["cost"])
+    time = Timeline(run.grid.index, summary["step_minutes"])
+    steps = energy.community_steps(run.grid, run.member_steps)
+    facts = _facts(summary, totals)
+    return Content(
+        summary["name"],
+        subtitle,
+        _answer(summary, totals, facts[-1]),
+        [*_solver_notes(summary), *run.notes],
+        facts,
+        _sections(run, time, steps, totals, summary["currency"]),
+        _tables(run, time, steps, totals, summary),
+    )
+
+
+def _answer(summary: Summary, totals: pd.DataFrame, grid: Fact) -> str:
+    cost, gain, currency = summary["cost"], totals["gain"].sum(), summary["currency"]
+    paid = f"The community {'paid' if cost >= 0 else 'earned'} {amount(abs(cost), currency)}."
+    shared = f"Settling together {'saved' if gain > 0 else 'added'} {amount(abs(gain), currency)}"
+    if not totals["gain"].any():
+        shared = "Its members " + ("settled alone" if summary["settlement"] == "alone" else "gained nothing by trade")
+    return f"{paid} {shared}, and the grid {'went outside' if grid.tone == 'bad' else 'stayed within'} its limits."
+
+
+def _facts(summary: Summary, totals: pd.DataFrame) -> list[Fact]:
+    cost, currency = summary["cost"], summary["currency"]
+    detail = f"Imported {amount(summary['import_kwh'], 'kWh')} and exported {amount(summary['export_kwh'], 'kWh')}."
+    if summary["usage_cost"]:
+        detail += f" Battery usage, which is in no bill, cost {amount(summary['usage_cost'], currency)}."
+    return [
+        Fact("Paid to the utility" if cost >= 0 else "Earned from the utility", amount(abs(cost), currency), detail),
+        members.saving(totals["alone_cost"].sum(), totals["cost"].sum(), currency, BASELINE),
+        members.who_gained(totals["gain"], currency),
+        _grid_fact(summary),
+    ]
+
+
+def _grid_fact(summary: Summary) -> Fact:
+    violations, loading = summary["voltage_violations"], summary["max_loading_percent"]
+    detail = f"Voltage {summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu"
+    detail += f", outside its limits in {count(violations, 'step')}. " if violations else ". "
+    detail += "No branch has a rating to check." if loading is None else f"Loading up to {loading:.1f} %."
+    if violations or (loading or 0) > 100:
+        return Fact("The grid", "Outside limits", detail, "bad")
+    return Fact("The grid", "Within limits", detail, "good")
+
+
+def _solver_notes(summary: Summary) -> list[str]:
+    failures = {noun: summary["solver"][f"unconverged_{noun}s"] for noun in ("tree", "step")}
+    return [f"The solves of {count(failed, noun)} did not converge." for noun, failed in failures.items() if failed]
+
+
+def _sections(
+    run: RunFile, time: Timeline, steps: pd.DataFrame, totals: pd.DataFrame, currency: str
+) -> dict[str, dict[str, Chart]]:
+    alone = f"Alone is the bill {BASELINE}."
+    return {
+        "Energy": {
+            "exchange": energy.exchange(time, steps),
+            "load_and_generation": energy.load_and_generation(time, steps),
+            **({"exchange_by_hour": energy.exchange_by_hour(steps)} if time.aggregated else {}),
+            "stored_energy": energy.stored_energy(time, steps),
+            "tree": solving.scenario_tree(run.tree, run.stage_starts),
+        },
+        "Money": {
+            "prices": energy.prices(time, steps, run.member_steps["price"], run.sold_kw, currency),
+            "trades": members.trades(run.traded_kwh, totals.index),
+            "bills": members.bills(totals["cost"], totals["alone_cost"], currency, alone),
+            "gains": members.gains(totals["gain"], currency, "The bill alone, less the bill in the community."),
+        },
+        "Grid": {
+            "feeder": feeder.drawing(run.topology, run.buses, run.peak_loading_percent, totals["bus"]),
+            "voltage": feeder.voltages(time, run.vm_pu, run.buses),
+            "loading": feeder.loading(time, run.loading_percent),
+            "losses": energy.losses(time, steps["loss_kw"], steps["planned_loss_kw"]),
+        },
+        "Solver": solving.step_convergence(time, run.ems),
+    }
+
+
+def _tables(
+    run: RunFile, time: Timeline, steps: pd.DataFrame, totals: pd.DataFrame, summary: Summary
+) -> dict[str, Table]:
+    scalars = {key: value for key, value in summary.items() if key != "file" and not isinstance(value, dict | list)}
+    return {
+        "members": members.totals_table(totals, summary["currency"]),
+        "totals": Table("The community's totals", pd.Series(scalars, name="value").rename_axis("key").to_frame()),
+        "series": energy.series_table(time, steps),
+        "trades": members.trades_table(run.traded_kwh, totals.index),
+        "buses": Table("Voltage by bus", run.buses),
+        "branches": Table("Loading by branch", run.peak_loading_percent.to_frame()),
+    }

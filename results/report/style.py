@@ -1,0 +1,74 @@
+"""The look of the figures. The colours are Okabe and Ito's, which colour-blind readers tell apart."""
+
+from html import escape
+from typing import Any
+
+from plotly.graph_objects import Figure  # type: ignore[import-untyped]
+
+BLUE, ORANGE, GREEN, RED, SKY, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7"
+INK, GREY, PALE = "#1c2733", "#7d8894", "#e6eaee"
+COLOURS = (BLUE, ORANGE, GREEN, RED, SKY, PINK, GREY)
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "triangle-down", "x", "cross", "star")
+DASHES = ("solid", "dash", "dot", "dashdot")
+HEIGHT_PX, LONGEST_LABEL = 320, 20
+VALUE = ",.4~r"
+
+_AXIS = {
+    "automargin": True,
+    "gridcolor": PALE,
+    "zerolinecolor": GREY,
+    "zerolinewidth": 1,
+    "hoverformat": VALUE,
+    "exponentformat": "none",
+    "separatethousands": True,
+    "title": {"standoff": 10, "font": {"size": 12}},
+}
+TEMPLATE = {
+    "layout": {
+        "font": {"family": "Inter, system-ui, sans-serif", "size": 12, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "colorway": COLOURS,
+        "margin": {"l": 10, "r": 16, "t": 24, "b": 10},
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
+        "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}, "namelength": -1},
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+    }
+}
+
+
+def figure(traces: list[Any], x_title: str, y_title: str, **layout: Any) -> Figure:
+    """The titles are plain text."""
+    drawn = Figure(traces, {"template": TEMPLATE, "height": HEIGHT_PX})
+    return drawn.update_layout(xaxis_title_text=literal(x_title), yaxis_title_text=literal(y_title), **layout)
+
+
+def literal(text: object) -> str:
+    """Text in which Plotly finds no tag, no field of a template and no formula."""
+    return escape(str(text), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
+
+
+def named_ticks(names: Any) -> dict[str, Any]:
+    """An axis of names at 0, 1, 2 and on. As categories, names that look like numbers or dates would be misread."""
+    half = LONGEST_LABEL // 2
+    short = [name if len(name) <= LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}" for name in map(str, names)]
+    ticks = {"tickvals": list(range(len(short))), "ticktext": [literal(name) for name in short]}
+    return {**ticks, "showgrid": False, "zeroline": False, "ticklabelstandoff": 6}
+
+
+def named_rows(names: Any, row_px: int = 26) -> dict[str, Any]:
+    """The layout of a figure with one row to a name, the first at the top."""
+    axis = {**named_ticks(names), "range": [len(names) - 0.5, -0.5], "fixedrange": True}
+    return {"yaxis": axis, "height": max(HEIGHT_PX, 100 + row_px * len(names))}
+
+
+def colour_bar(title: str) -> dict[str, Any]:
+    """Above the figure, where a narrow screen has room for it."""
+    heading = {"text": literal(title), "side": "top", "font": {"size": 12}}
+    return {"title": heading, "orientation": "h", "thickness": 10, "outlinewidth": 0, "y": 1.01, "yanchor": "bottom"}
+
+
+def faint(colour: str, opacity: float = 0.2) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"
