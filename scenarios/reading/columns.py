@@ -71,7 +71,7 @@ class Columns:
                 found = found or [code for code, value in enumerate(values) if test(plain(value))]
             if not found:
                 raise InputError(f"{self._table.grid.name} has no {text!r} under {name!r}. {suggest(text, values)}")
-            own = np.sort(np.concatenate([groups[code] for code in found]))
+            own = np.sort(np.concatenate([groups[code] for code in found]), kind="stable")
             if rows is not None:
                 own = own[np.isin(own, rows)] if len(own) < len(rows) else rows[np.isin(codes[rows], found)]
             rows = own

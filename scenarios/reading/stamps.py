@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -101,6 +101,15 @@ class Fields:
 
 
 def read_fields(cells: Cells, at: Callable[[int], str]) -> Fields:
+    """A file in long form repeats each stamp many times, so only the different ones are taken apart."""
+    encoded = cells.dictionary_encode()
+    codes = encoded.indices.to_numpy().astype(np.intp)
+    fields = _distinct_fields(encoded.dictionary, lambda code: at(int((codes == code).argmax())))
+    arrays: dict[str, Any] = {name: own[codes] for name, own in vars(fields).items() if name != "forms"}
+    return Fields(**arrays, forms=fields.forms)
+
+
+def _distinct_fields(cells: Cells, at: Callable[[int], str]) -> Fields:
     shapes = Shapes(cells)
     year, month, day, clock_s, end_clock_s, offset_s = np.zeros((6, len(cells)), np.int64)
     has_offset, unordered = np.zeros((2, len(cells)), bool)
