@@ -8,18 +8,28 @@ if TYPE_CHECKING:
     from lecosim.community.errors import RunError as RunError
     from lecosim.controllers.custom import Observation as Observation
     from lecosim.jobs.benchmark import benchmark as benchmark
+    from lecosim.jobs.init import init as init
+    from lecosim.jobs.inspect import inspect as inspect
+    from lecosim.jobs.losses import losses as losses
+    from lecosim.jobs.plan import plan as plan
+    from lecosim.jobs.report import report as report
     from lecosim.jobs.run import run as run
     from lecosim.results.benchmark import Benchmark as Benchmark
+    from lecosim.results.loss_result import LossResult as LossResult
+    from lecosim.results.plan_result import PlanResult as PlanResult
     from lecosim.results.result import Result as Result
 
 # Imported on first use, so that `lecosim --help` does not wait for pandapower.
+_JOBS = ("run", "benchmark", "plan", "losses", "market", "pareto", "inspect", "init", "report")
 _HOMES = {
     "InputError": "community.errors",
     "RunError": "community.errors",
-    "Benchmark": "results.benchmark",
     "Observation": "controllers.custom",
+    "Benchmark": "results.benchmark",
+    "LossResult": "results.loss_result",
+    "PlanResult": "results.plan_result",
     "Result": "results.result",
-    **{job: f"jobs.{job}" for job in ("run", "benchmark", "plan", "losses", "market", "pareto", "inspect", "init")},
+    **{job: f"jobs.{job}" for job in _JOBS},
 }
 __all__ = sorted(_HOMES)
 

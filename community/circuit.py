@@ -42,13 +42,22 @@ class Circuit:
 
     def loss_model(self, no_load_kw: float) -> LossModel:
         """Reduce the circuit to the members' nodes."""
-        nodes, at_members = self._nodes, self._no_load_pu[self._nodes]
-        unit_currents = np.zeros((len(self._no_load_pu), len(nodes)), complex)
-        unit_currents[nodes, np.arange(len(nodes))] = 1
-        drops = self._drops(unit_currents)
+        nodes, at_members, drops = self._nodes, self._no_load_pu[self._nodes], self._unit_drops()
         impedance = drops[nodes] / np.outer(at_members, at_members.conj()) / self._base_kva
         transfer = -self._slack_pu @ (self._slack_admittance @ drops).conj() / at_members
         return LossModel(impedance, np.where(np.isin(nodes, self._free), transfer, 1), no_load_kw)
+
+    def gauges(self, readings: Any, at_nodes: Ints) -> tuple[Complexes, Complexes]:
+        """Linear `readings` of the voltages at no load, and their drop per kVA, turned to the phase `at_nodes`."""
+        turn = np.exp(-1j * np.angle(self._no_load_pu[at_nodes]))
+        per_kva = self._unit_drops() / self._no_load_pu[self._nodes].conj() / self._base_kva
+        return turn * (readings @ self._no_load_pu), turn[:, None] * (readings @ per_kva)
+
+    def _unit_drops(self) -> Complexes:
+        """By node and member."""
+        unit_currents = np.zeros((len(self._no_load_pu), len(self._nodes)), complex)
+        unit_currents[self._nodes, np.arange(len(self._nodes))] = 1
+        return self._drops(unit_currents)
 
     def _power_pu(self, meter_kva: Complexes) -> Complexes:
         power = np.zeros_like(self._no_load_pu)

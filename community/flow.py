@@ -13,6 +13,8 @@ from scipy.sparse.linalg import splu
 
 from lecosim.community.arrays import Complexes, Floats
 from lecosim.community.branches import Branches
+from lecosim.community.circuit import Circuit
+from lecosim.community.limits import GridModel
 
 BRANCH_TABLES = ("line", "trafo", "trafo3w")
 
@@ -73,6 +75,17 @@ class FlowReader:
             vm_pu=vm_pu,
             loading_percent=loading,
         )
+
+    def grid_model(self, circuit: Circuit, vm_limits_pu: Floats, loading_limits: Floats) -> GridModel:
+        """The limits are by bus, and by branch as shares of its rating."""
+        rated = np.flatnonzero((self._end_branch >= 0) & np.isfinite(self._rated_pu) & (self._rated_pu > 0))
+        at_buses = sparse.eye_array(self._end_admittance.shape[1], format="csr")[self._bus_nodes]
+        readings = sparse.vstack(
+            [at_buses, sparse.diags_array(1 / self._rated_pu[rated]) @ self._end_admittance[rated]]
+        )
+        gauges = circuit.gauges(readings, np.r_[self._bus_nodes, self._end_nodes[rated]])
+        (low_pu, high_pu), most = vm_limits_pu[self._supplied].T, loading_limits[self._end_branch[rated]]
+        return GridModel(circuit.loss_model(0).impedance_per_kva, *gauges, np.r_[low_pu, -most], np.r_[high_pu, most])
 
 
 class BranchReader:

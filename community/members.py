@@ -8,6 +8,8 @@ import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.battery import Battery
+from lecosim.community.fleet import Fleet
+from lecosim.community.limits import GridModel
 from lecosim.community.losses import LossModel
 
 
@@ -17,8 +19,11 @@ class Member:
     bus: int
     """The pandapower index."""
     power_factor: float = 1.0
-    """Of the load, lagging. PV and battery exchange no reactive power."""
+    """Of the load, lagging. Nothing else exchanges reactive power."""
     battery: Battery = field(default_factory=Battery)
+    """Its first one without a ramp limit. The rest of its devices are among the community's `others`."""
+    import_cap_kw: float = math.inf
+    export_cap_kw: float = math.inf
 
     @property
     def kvar_per_kw(self) -> float:
@@ -26,24 +31,61 @@ class Member:
 
 
 @dataclass(frozen=True)
+class Charges:
+    """What the tariff has besides the prices of energy."""
+
+    peak_per_kw: float = 0.0
+    reserve_per_kw: float = 0.0
+    fee_per_kwh: float = 0.0
+
+    def paid_fee(self, buy_price: Floats, sell_price: Floats) -> Floats:
+        """What each side gives up on a trade. Where the fee outweighs the gain, both turn to the utility instead."""
+        return np.clip((buy_price - sell_price) / 2, 0, self.fee_per_kwh)
+
+
+@dataclass(frozen=True)
 class Community:
-    """What is known of a community before any day begins."""
+    """What is known of a community before any day begins.
+
+    Arrays by *device* hold one battery for each member, in the members' order, and then the `others`.
+    """
 
     members: tuple[Member, ...]
     losses: LossModel
+    others: Fleet | None = None
+    """As they are on the first day."""
+    charges: Charges = field(default_factory=Charges)
+    pool: bool = False
+    grid: GridModel | None = None
+    """If the network's limits are to be kept."""
 
     @cached_property
     def batteries(self) -> tuple[Battery, ...]:
         return tuple(member.battery for member in self.members)
 
-    @property
-    def initial_kwh(self) -> Floats:
-        return np.array([battery.initial_kwh for battery in self.batteries])
+    @cached_property
+    def devices(self) -> Fleet:
+        """Over the first step: for what does not change from step to step."""
+        return self.fleet(1, self.others and self.others.during(slice(1)))
 
     @property
-    def final_kwh(self) -> Floats:
-        return np.array([battery.final_kwh for battery in self.batteries])
+    def initial_kwh(self) -> Floats:
+        """By device."""
+        return self.devices.initial_kwh.copy()
 
     @cached_property
     def kvar_per_kw(self) -> Floats:
         return np.array([member.kvar_per_kw for member in self.members])
+
+    @cached_property
+    def caps_kw(self) -> Floats | None:
+        """The import caps and the export caps, if any member has one."""
+        caps_kw = np.array([(member.import_cap_kw, member.export_cap_kw) for member in self.members]).T
+        return caps_kw if np.isfinite(caps_kw).any() else None
+
+    def fleet(self, steps: int, others: Fleet | None) -> Fleet:
+        return Fleet.of_batteries(steps, self.batteries, others)
+
+    def in_batteries(self, values: Floats) -> Floats:
+        """Sum values by device over each member's batteries."""
+        return self.devices.by_member(values * (self.devices.kind == "battery"), len(self.members))

@@ -11,6 +11,7 @@ from lecosim.community import network_files
 from lecosim.community.arrays import Floats
 from lecosim.community.errors import InputError, abridge, suggest
 from lecosim.community.flow import BRANCH_TABLES
+from lecosim.community.limits import GridModel
 from lecosim.community.losses import LossModel
 from lecosim.community.power_flow import DivergenceError, PowerFlow, run_from_scratch, solved_circuit
 
@@ -128,6 +129,13 @@ class Network:
         return np.where((limits > 0) & (limits < 2), limits, [0.9, 1.1])
 
     @property
+    def loading_limits_percent(self) -> Floats:
+        """By branch: the network's own, or else its rating."""
+        tables = (self._net[table].reindex(columns=["max_loading_percent"]) for table in BRANCH_TABLES)
+        limits = np.concatenate([table.to_numpy(float)[:, 0] for table in tables])
+        return np.where(limits > 0, limits, 100.0)
+
+    @property
     def customer_buses(self) -> list[int]:
         """The supplied buses of the lowest voltage level, without the substation if there are others."""
         supplied = self._net.bus[self._net.res_bus.vm_pu.reindex(self._net.bus.index).notna()]
@@ -162,6 +170,9 @@ class Network:
 
     def power_flow(self, buses: Sequence[int]) -> PowerFlow:
         return PowerFlow(self._net, buses)
+
+    def grid_model(self, buses: Sequence[int]) -> GridModel | None:
+        return self.power_flow(buses).grid_model(self.voltage_limits_pu, self.loading_limits_percent / 100)
 
     def loss_model(self, buses: Sequence[int]) -> LossModel:
         no_load_kw = float(self._net.res_ext_grid.p_mw.sum()) * 1000

@@ -14,6 +14,7 @@ from lecosim.community.arrays import Complexes, Floats
 from lecosim.community.branches import Branches
 from lecosim.community.circuit import Circuit
 from lecosim.community.flow import BranchReader, Flow, FlowReader, read_tables
+from lecosim.community.limits import GridModel
 
 ONLY_INJECTIONS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
 
@@ -72,6 +73,9 @@ class PowerFlow:
         if not self._circuit:
             return Branches((), np.zeros(0, bool), np.zeros(0), np.zeros((0, len(self._buses))))
         return self._branch_reader.branches
+
+    def grid_model(self, vm_limits_pu: Floats, loading_limits: Floats) -> GridModel | None:
+        return self._reader.grid_model(self._circuit, vm_limits_pu, loading_limits) if self._circuit else None
 
     def solve_by_branch(self, meter_kw: Floats, meter_kvar: Floats) -> tuple[Flow, Floats]:
         """The flow, and the loss in each of `branches`."""

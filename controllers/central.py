@@ -3,18 +3,19 @@
 import numpy as np
 
 from lecosim.controllers.intraday import Intraday
+from lecosim.controllers.problems import Solved
 from lecosim.scheduling import admm, central
 from lecosim.scheduling.persistent import RollingProgramme
 from lecosim.scheduling.problem import Problem
 
 
 class Central(Intraday):
-    """One model serves every window. Only one that needs binaries gets a model of its own."""
+    """One model serves every window. One with binaries, or more than batteries and energy prices, gets its own."""
 
     _programme: RollingProgramme | None = None
 
-    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
-        if len(problem.awkward):
+    def _solve(self, problem: Problem, start: admm.Iterate | None) -> Solved:
+        if len(problem.awkward) or not problem.plain:
             optimum = central.solve(problem, 1e-4)
             schedule, price, rounds, closed = (
                 optimum.schedule,

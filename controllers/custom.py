@@ -9,7 +9,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
+import cloudpickle
 import numpy as np
 
 from lecosim.community.arrays import Floats
@@ -36,6 +36,7 @@ class Observation:
     """By member: stored at the step's start."""
     load_kw: Floats
     pv_kw: Floats
+    """With wind."""
     load_forecast_kw: Floats
     """By step and member, from this step to the day's end. The first row is the measurement."""
     pv_forecast_kw: Floats
@@ -111,6 +112,8 @@ class Copies:
 class Custom(Controller):
     """Shows a user's object each observation, and checks its answer."""
 
+    plans_reserve = False
+
     def __init__(self, name: str, make: Any) -> None:
         self._name, self._make, self._own = name, make, None
 
@@ -122,7 +125,7 @@ class Custom(Controller):
             answer = own.decide(observation)
         except FAULTS as error:
             raise RunError(f"controller {self._name} raised {_describe(error)}") from error
-        return Decision(battery_kw=self._checked(answer, observation.members))
+        return Decision(device_kw=self._checked(answer, observation.members))
 
     def _observe(self, reading: Reading) -> Observation:
         outlook, step, now = self._outlook, reading.step, reading.measured[-1]
@@ -133,11 +136,11 @@ class Custom(Controller):
             step_hours=outlook.day.step_hours,
             members=tuple(member.name for member in self._community.members),
             batteries=self._community.batteries,
-            energy_kwh=reading.energy_kwh.copy(),
+            energy_kwh=reading.energy_kwh[: len(now.load_kw)].copy(),
             load_kw=now.load_kw.copy(),
-            pv_kw=now.pv_kw.copy(),
+            pv_kw=now.generation_kw.copy(),
             load_forecast_kw=np.vstack([now.load_kw, expected.load_kw[1:]]),
-            pv_forecast_kw=np.vstack([now.pv_kw, expected.pv_kw[1:]]),
+            pv_forecast_kw=np.vstack([now.generation_kw, expected.generation_kw[1:]]),
             buy_price=outlook.buy_price[step:].copy(),
             sell_price=outlook.sell_price[step:].copy(),
         )

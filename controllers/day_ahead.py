@@ -8,7 +8,7 @@ import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
-from lecosim.controllers.problems import state_problem
+from lecosim.controllers.problems import solve_within_limits, state_problem
 from lecosim.controllers.protocol import TreeReport
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scenarios.tree import Tree
@@ -52,13 +52,15 @@ def solve_tree(community: Community, outlook: Outlook, energy_kwh: Floats) -> So
     started = time.perf_counter()
     tree = Tree(outlook)
     problem = tree_problem(community, outlook, tree, energy_kwh)
-    return SolvedTree(tree, problem, *admm.solve(problem), time.perf_counter() - started)
+    solved = solve_within_limits(community, problem, lambda own, start: admm.solve(own, start=start), rounds=1)
+    return SolvedTree(tree, problem, *solved, time.perf_counter() - started)
 
 
 class TreeWalk:
     """The path that a day takes through a solved tree."""
 
-    def __init__(self, solved: SolvedTree) -> None:
+    def __init__(self, community: Community, solved: SolvedTree) -> None:
+        self._community = community
         self._solved, self.tree, self.problem = solved, solved.tree, solved.problem
         self._energy_kwh = solved.problem.planned_energy_kwh(solved.solution.schedule)
         self._path = [0]
@@ -76,6 +78,17 @@ class TreeWalk:
     def stage_energy_kwh(self) -> Floats:
         """Planned at the end of each step of the present stage."""
         return self._energy_kwh[self.problem.horizon.slots(self.node)]
+
+    @property
+    def later_peak_kw(self) -> float:
+        """The highest import that the plan expects after the present stage."""
+        problem, horizon = self.problem, self.problem.horizon
+        if not problem.peak_price:
+            return 0.0
+        weighted_kw = horizon.outcome_probability * problem.import_kw(self._solved.solution.schedule)
+        return float(
+            np.bincount(horizon.slot_step[horizon.outcome_slot], weighted_kw)[self.stage.stop :].max(initial=0)
+        )
 
     def stage_solution(self, measured: Profiles) -> admm.Iterate:
         """The plan for the present stage, with the prices of the child that is nearest so far."""
@@ -98,7 +111,7 @@ class TreeWalk:
             parent=[branch.parent for branch in branches],
             stage=[branch.stage for branch in branches],
             probability=[branch.probability for branch in branches],
-            energy_kwh=[self.problem.energy_kwh.tolist(), *stage_end_kwh.tolist()],
+            energy_kwh=self._community.in_batteries(np.vstack([self.problem.energy_kwh, stage_end_kwh])).tolist(),
             path=list(self._path),
             expected_cost=self.problem.cost(self._solved.solution.schedule),
             seconds=self._solved.seconds,

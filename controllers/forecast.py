@@ -2,7 +2,7 @@
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
-from lecosim.controllers.problems import battery_notes, day_problem
+from lecosim.controllers.problems import Solved, battery_notes, day_problem, restated, solve_within_limits
 from lecosim.controllers.protocol import Controller, Decision, Reading
 from lecosim.scenarios.outlook import Outlook
 from lecosim.scheduling import admm
@@ -18,12 +18,12 @@ class FixedPlan(Controller):
         self._solution, self._convergence = self._solve(problem)
         self._meter_kw = problem.meter_kw(self._solution.schedule)
         self._energy_kwh = problem.planned_energy_kwh(self._solution.schedule)
-        self._notes = battery_notes(community, outlook, problem)
+        self._notes = battery_notes(community, self._outlook, problem)
 
     def decide(self, reading: Reading) -> Decision:
         step, schedule = reading.step, self._solution.schedule
         return Decision(
-            battery_kw=schedule.battery_kw[step],
+            device_kw=schedule.device_kw[step],
             curtailed_kw=schedule.curtailed_kw[step],
             price=self._solution.price[step],
             planned_meter_kw=self._meter_kw[step],
@@ -34,8 +34,8 @@ class FixedPlan(Controller):
 
     def _state(self, energy_kwh: Floats) -> Problem:
         """With its losses taken at a first plan, not with idle batteries: nothing corrects them later."""
-        given = self._community, self._outlook, self._outlook.forecast, energy_kwh
-        return day_problem(*given, guess=admm.solve(day_problem(*given))[0].schedule)
+        problem = day_problem(self._community, self._outlook, self._expected_day(), energy_kwh)
+        return restated(self._community, problem, admm.solve(problem)[0].schedule)
 
-    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
-        return admm.solve(problem)
+    def _solve(self, problem: Problem) -> Solved:
+        return solve_within_limits(self._community, problem, lambda own, start: admm.solve(own, start=start))

@@ -6,7 +6,9 @@ from lecosim.controllers.protocol import Controller, Decision, Reading
 
 
 class Idle(Controller):
-    """Members share their PV, and the batteries stand still."""
+    """Members share their PV, and the batteries stand still. Other devices run as usual."""
+
+    plans_reserve = False
 
     def decide(self, reading: Reading) -> Decision:
-        return Decision(battery_kw=np.zeros_like(reading.energy_kwh))
+        return Decision(device_kw=np.zeros(len(self._community.members)))

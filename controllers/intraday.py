@@ -1,11 +1,13 @@
 """Plan on the tree the day before, and re-plan at every step (Orozco et al. 2022, section 4)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
 from lecosim.controllers.day_ahead import TreeSolver, TreeWalk, solve_tree
-from lecosim.controllers.problems import battery_notes, state_problem
+from lecosim.controllers.problems import Solved, battery_notes, solve_within_limits, state_problem
 from lecosim.controllers.protocol import Controller, Decision, Reading
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling import admm
@@ -23,7 +25,7 @@ class Intraday(Controller):
 
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
         super().plan(community, outlook, energy_kwh)
-        self._walk = TreeWalk(self._solve_tree(community, outlook, energy_kwh))
+        self._walk = TreeWalk(community, self._solve_tree(community, self._outlook, energy_kwh))
         # The whole day's, or a quiet night would be solved to a needlessly fine tolerance.
         self._scale = admm.Scale.of(self._walk.problem)
 
@@ -42,10 +44,11 @@ class Intraday(Controller):
             target_kwh=planned_kwh[-1],
             guess=self._start.schedule,
         )
-        solution, convergence = self._solve(problem)
+        problem = replace(problem, last_kw=reading.last_kw, free_peak_kw=max(reading.peak_kw, walk.later_peak_kw))
+        solution, convergence = solve_within_limits(self._community, problem, self._solve, self._start, slice(1))
         self._start = solution.select(slice(1, None), slice(1, None))
         return Decision(
-            battery_kw=solution.schedule.battery_kw[0],
+            device_kw=solution.schedule.device_kw[0],
             curtailed_kw=solution.schedule.curtailed_kw[0],
             price=solution.price[0],
             planned_energy_kwh=planned_kwh[0],
@@ -54,8 +57,8 @@ class Intraday(Controller):
             notes=battery_notes(self._community, self._outlook, walk.problem) if step == 0 else (),
         )
 
-    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
-        return admm.solve(problem, start=self._start, scale=self._scale)
+    def _solve(self, problem: Problem, start: admm.Iterate | None) -> Solved:
+        return admm.solve(problem, start=start, scale=self._scale)
 
     def _expected(self, reading: Reading) -> Profiles:
         """The measurement for now. For later, an updated forecast or else the nearest branch."""
@@ -64,4 +67,4 @@ class Intraday(Controller):
             return self._outlook.updated(step, now)
         nearest = walk.tree.nearest_child(walk.node, reading.measured)
         later = walk.tree.profiles(nearest)[step + 1 - walk.stage.start :]
-        return Profiles(np.vstack([now.load_kw, later.load_kw]), np.vstack([now.pv_kw, later.pv_kw]))
+        return now.combined(lambda *parts: np.vstack(parts), later)

@@ -1,10 +1,12 @@
 """Our own controller: re-plan to the day's end, against the spread of what may come."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
-from lecosim.controllers.problems import battery_notes, day_problem, state_problem
+from lecosim.controllers.problems import battery_notes, day_problem, solve_within_limits, state_problem
 from lecosim.controllers.protocol import Controller, Decision, Reading
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling import admm
@@ -23,7 +25,7 @@ class Lookahead(Controller):
 
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
         super().plan(community, outlook, energy_kwh)
-        problem = day_problem(community, outlook, outlook.forecast, energy_kwh)
+        problem = day_problem(community, self._outlook, outlook.forecast, energy_kwh)
         self._scale, self._notes = admm.Scale.of(problem), battery_notes(community, outlook, problem)
         self._weights, self._deviations = _strata(outlook.scenarios)
         self._unexplained = _unexplained(outlook)
@@ -44,12 +46,19 @@ class Lookahead(Controller):
             reading.energy_kwh,
             guess=self._start.schedule,
         )
-        solution, convergence = admm.solve(problem, start=self._start, scale=self._scale)
+        problem = replace(problem, last_kw=reading.last_kw, free_peak_kw=reading.peak_kw)
+        solution, convergence = solve_within_limits(
+            self._community,
+            problem,
+            lambda own, start: admm.solve(own, start=start, scale=self._scale),
+            self._start,
+            slice(1),
+        )
         if len(later):
             middle = 1 + strata // 2
             self._start = solution.select(slice(1, None), np.r_[middle, 1 + strata : len(problem.load_kw)])
         return Decision(
-            battery_kw=solution.schedule.battery_kw[0],
+            device_kw=solution.schedule.device_kw[0],
             curtailed_kw=solution.schedule.curtailed_kw[0],
             price=solution.price[0],
             convergence=convergence,
@@ -66,9 +75,7 @@ class Lookahead(Controller):
             later_kw = np.maximum(expected_kw + spread * deviation_kw, 0)
             return np.vstack([now_kw, later_kw.reshape(-1, len(now_kw))])
 
-        return Profiles(
-            stack(now.load_kw, expected.load_kw, deviations.load_kw), stack(now.pv_kw, expected.pv_kw, deviations.pv_kw)
-        )
+        return now.combined(stack, expected, deviations)
 
 
 def _strata(scenarios: Profiles) -> tuple[Floats, Profiles]:
@@ -83,7 +90,7 @@ def _strata(scenarios: Profiles) -> tuple[Floats, Profiles]:
         return np.stack([power_kw[group, steps].mean(axis=0) - power_kw.mean(axis=0) for group in groups], axis=1)
 
     weights = np.array([len(group) / len(order) for group in groups])
-    return weights, Profiles(deviation_kw(scenarios.load_kw), deviation_kw(scenarios.pv_kw))
+    return weights, scenarios.combined(deviation_kw)
 
 
 def _unexplained(outlook: Outlook) -> Floats:

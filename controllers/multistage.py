@@ -15,19 +15,20 @@ class Multistage(Controller):
         self._solve_tree = tree_solver
 
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
-        self._walk = TreeWalk(self._solve_tree(community, outlook, energy_kwh))
+        super().plan(community, outlook, energy_kwh)
+        self._walk = TreeWalk(community, self._solve_tree(community, self._outlook, energy_kwh))
         self._notes = battery_notes(community, outlook, self._walk.problem)
 
     def decide(self, reading: Reading) -> Decision:
         walk = self._walk
         slot, plan = reading.step - walk.stage.start, walk.stage_solution(reading.measured)
-        battery_kw, curtailed_kw = plan.schedule.battery_kw[slot], plan.schedule.curtailed_kw[slot]
+        device_kw, curtailed_kw = plan.schedule.device_kw[slot], plan.schedule.curtailed_kw[slot]
         net_kw = walk.tree.profiles(walk.tree.nearest_child(walk.node, reading.measured)).net_kw[slot]
         return Decision(
-            battery_kw=battery_kw,
+            device_kw=device_kw,
             curtailed_kw=curtailed_kw,
             price=plan.price[slot],
-            planned_meter_kw=net_kw + battery_kw + curtailed_kw,
+            planned_meter_kw=net_kw + walk.problem.fleet.by_member(device_kw, len(net_kw)) + curtailed_kw,
             planned_energy_kwh=walk.stage_energy_kwh[slot],
             tree=walk.follow(reading.measured),
             notes=self._notes if reading.step == 0 else (),

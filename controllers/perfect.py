@@ -10,7 +10,7 @@ from lecosim.community.losses import quadratic_shares_kw
 from lecosim.community.members import Community
 from lecosim.community.sensitivity import loss_and_slope
 from lecosim.controllers.forecast import FixedPlan
-from lecosim.controllers.problems import day_problem
+from lecosim.controllers.problems import Solved, day_problem, restated
 from lecosim.scenarios.days import Day
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling import admm
@@ -28,10 +28,10 @@ class Perfect(FixedPlan):
     def __init__(self, truth: Callable[[Day], Profiles]) -> None:
         self._truth = truth
 
-    def _state(self, energy_kwh: Floats) -> Problem:
-        return day_problem(self._community, self._outlook, self._truth(self._outlook.day), energy_kwh)
+    def _expected_day(self) -> Profiles:
+        return self._truth(self._outlook.day)
 
-    def _solve(self, problem: Problem) -> tuple[admm.Iterate, admm.Convergence]:
+    def _solve(self, problem: Problem) -> Solved:
         return _optimum(self._community, problem)[1:]
 
 
@@ -43,12 +43,13 @@ def ending_cost(community: Community, outlook: Outlook, truth: Profiles, final_k
     """
     problem = day_problem(community, outlook, truth, community.initial_kwh)
     short_kwh = problem.reachable_target_kwh - final_kwh
-    short_kwh[np.abs(short_kwh) <= [1e-7 * battery.capacity_kwh for battery in community.batteries]] = 0
+    short_kwh[np.abs(short_kwh) <= 1e-6 * problem.fleet.ceiling_kwh[-1]] = 0
     if not short_kwh.any():
-        return short_kwh
+        return np.zeros(len(community.members))
     saved = _optimum(community, problem)[0] - _optimum(community, replace(problem, target_kwh=final_kwh))[0]
     own = short_kwh * outlook.buy_price[-1]
-    return np.asarray(own + (saved - own.sum()) * np.abs(short_kwh) / np.abs(short_kwh).sum())
+    by_device = own + (saved - own.sum()) * np.abs(short_kwh) / np.abs(short_kwh).sum()
+    return problem.fleet.by_member(by_device, len(community.members))
 
 
 def _optimum(community: Community, problem: Problem) -> tuple[float, admm.Iterate, admm.Convergence]:
@@ -66,13 +67,10 @@ def _optimum(community: Community, problem: Problem) -> tuple[float, admm.Iterat
 
 
 def _matched(community: Community, problem: Problem, schedule: Schedule) -> Problem:
-    """The problem whose losses have the AC value and slope at `schedule`.
-
-    A shift d of the loads adds the slope 2Wd to the quadratic; the constant takes the shift back out.
-    """
+    """The problem whose losses have the AC value and slope at `schedule`."""
     meter_kw, resistance = problem.meter_kw(schedule), STIFFNESS * problem.resistance_per_kw
     loss_kw, slope = loss_and_slope(community.losses, meter_kw, problem.load_kw * community.kvar_per_kw)
-    shifted_kw = slope / 2 @ np.linalg.pinv(resistance, rcond=1e-9, hermitian=True)
-    shift_kw = shifted_kw - meter_kw
-    base_loss_kw = loss_kw - (shift_kw + quadratic_shares_kw(resistance, shifted_kw)).sum(axis=1)
-    return replace(problem, load_kw=problem.load_kw + shift_kw, resistance_per_kw=resistance, base_loss_kw=base_loss_kw)
+    slope = slope - 2 * meter_kw @ resistance
+    base_loss_kw = loss_kw - (slope * meter_kw + quadratic_shares_kw(resistance, meter_kw)).sum(axis=1)
+    problem = restated(community, problem, schedule)
+    return replace(problem, resistance_per_kw=resistance, loss_slope=slope, base_loss_kw=base_loss_kw)

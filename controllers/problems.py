@@ -1,15 +1,20 @@
 """State a part of the day as a scheduling problem."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
-from lecosim.community.losses import quadratic_shares_kw
 from lecosim.community.members import Community
 from lecosim.scenarios.outlook import Outlook, Profiles
+from lecosim.scheduling import admm
 from lecosim.scheduling.horizon import Horizon, chain
 from lecosim.scheduling.problem import Problem, Schedule
+
+Solved = tuple[admm.Iterate, admm.Convergence]
+LIMIT_SLACK = 0.003
+"""Of a typical member's power."""
 
 
 def state_problem(
@@ -22,49 +27,101 @@ def state_problem(
     target_kwh: Floats | None = None,
     guess: Schedule | None = None,
 ) -> Problem:
-    """`steps` and `profiles` run over the horizon's outcomes. The target defaults to that of the day's end.
-
-    Losses that the quadratic misses (iron, reactive power, voltage drop) are held at their value under
-    `guess`, or else with idle batteries.
-    """
+    """`steps` and `profiles` run over the horizon's outcomes. The target defaults to that of the day's end."""
+    first = int(np.arange(outlook.day.steps)[steps][0])
+    window, charges = slice(first, first + int(horizon.slot_step.max()) + 1), community.charges
+    buy_price, sell_price = outlook.buy_price[steps], outlook.sell_price[steps]
+    fee = charges.paid_fee(buy_price, sell_price)
     problem = Problem(
         horizon=horizon,
         batteries=community.batteries,
         energy_kwh=energy_kwh,
-        target_kwh=community.final_kwh if target_kwh is None else target_kwh,
+        target_kwh=community.fleet(outlook.day.steps, outlook.others).final_kwh if target_kwh is None else target_kwh,
         load_kw=profiles.load_kw,
-        pv_kw=profiles.pv_kw,
-        buy_price=outlook.buy_price[steps],
-        sell_price=outlook.sell_price[steps],
+        pv_kw=profiles.generation_kw,
+        buy_price=buy_price - fee,
+        sell_price=sell_price + fee,
         resistance_per_kw=community.losses.resistance_per_kw,
         base_loss_kw=np.zeros(len(profiles.load_kw)),
+        others=outlook.others and outlook.others.during(window),
+        caps_kw=community.caps_kw,
+        held_kw=None if outlook.held_kw is None else outlook.held_kw[:, window],
+        fee=fee if fee.any() else None,
+        peak_price=charges.peak_per_kw,
+        pool=community.pool,
     )
-    meter_kw = problem.meter_kw(guess or problem.idle())
-    loss_kw = community.losses.estimate_kw(meter_kw, profiles.load_kw * community.kvar_per_kw)
-    quadratic_kw = quadratic_shares_kw(problem.resistance_per_kw, meter_kw).sum(axis=1)
-    return replace(problem, base_loss_kw=loss_kw - quadratic_kw)
+    return restated(community, problem, guess or problem.idle())
+
+
+def restated(community: Community, problem: Problem, guess: Schedule) -> Problem:
+    return problem.restated(community.losses, community.grid, problem.load_kw * community.kvar_per_kw, guess)
+
+
+def solve_within_limits(
+    community: Community,
+    problem: Problem,
+    solve: Callable[[Problem, admm.Iterate | None], Solved],
+    start: admm.Iterate | None = None,
+    outcomes: slice = slice(None),
+    rounds: int = 6,
+) -> Solved:
+    """Solve, and again for as long as the limits at the answer differ, in these outcomes, from those it kept to."""
+    solution, convergence = solve(problem, start)
+    for _ in range(rounds if community.grid else 0):
+        meter_kw, before = problem.meter_kw(solution.schedule)[outcomes], problem.grid
+        problem = restated(community, problem, solution.schedule)
+        slack_kw = LIMIT_SLACK * admm.Scale.of(problem).power_kw
+        worst_kw = [
+            (meter_kw @ grid.matrix.T - grid.bound_kw[outcomes]).max(axis=1).clip(-3 * slack_kw)
+            if grid
+            else -3 * slack_kw
+            for grid in (before, problem.grid)
+        ]
+        if np.abs(worst_kw[0] - worst_kw[1]).max() <= slack_kw:
+            break
+        solution, again = solve(problem, solution)
+        convergence = replace(again, iterations=convergence.iterations + again.iterations)
+    return solution, convergence
 
 
 def day_problem(
     community: Community, outlook: Outlook, profiles: Profiles, energy_kwh: Floats, guess: Schedule | None = None
 ) -> Problem:
-    """The whole day, if it were known to bring `profiles`."""
-    horizon = chain(outlook.day.steps, outlook.day.step_hours)
-    return state_problem(community, outlook, horizon, slice(None), profiles, energy_kwh, guess=guess)
+    """The day as far as `profiles` go, if it were known to bring them."""
+    steps = len(profiles.load_kw)
+    return state_problem(
+        community, outlook, chain(steps, outlook.day.step_hours), slice(steps), profiles, energy_kwh, guess=guess
+    )
+
+
+def with_reserve(
+    community: Community, outlook: Outlook, profiles: Profiles, energy_kwh: Floats, together: bool = True
+) -> Outlook:
+    """The outlook with the reserve that pays best on `profiles`, laid on devices for all later plans to hold."""
+    if not (price := community.charges.reserve_per_kw):
+        return outlook
+    from lecosim.scheduling import central  # Pyomo is slow to import.
+
+    problem = replace(day_problem(community, outlook, profiles, energy_kwh), reserve_price=price)
+    held_kw = np.zeros((2, *problem.fleet.low_kw.shape))
+    if together:
+        held_kw[:] = central.solve(problem, 1e-4).held_kw
+    for member in range(0 if together else len(community.members)):
+        held_kw[..., problem.devices_of(member)] = central.solve(problem.alone(member), 1e-4).held_kw
+    return replace(outlook, held_kw=held_kw) if held_kw.any() else outlook
 
 
 def battery_notes(community: Community, outlook: Outlook, problem: Problem) -> tuple[str, ...]:
     """Where a problem for the whole day has to settle for the nearest feasible plan."""
-    notes = []
-    states = zip(community.members, problem.energy_kwh, problem.reachable_target_kwh, strict=True)
-    for member, energy_kwh, reachable_kwh in states:
-        place, battery = f"members.{member.name}.battery: on {outlook.day.date}", member.battery
-        slack_kwh = 1e-6 * battery.capacity_kwh
-        if energy_kwh < battery.floor_kwh - slack_kwh:
+    notes, fleet = [], problem.fleet
+    for device in np.flatnonzero(fleet.kind == "battery"):
+        place = f"members.{community.members[fleet.member[device]].name}.battery: on {outlook.day.date}"
+        slack_kwh, reachable_kwh = 1e-6 * fleet.ceiling_kwh[0, device], problem.reachable_target_kwh[device]
+        if problem.energy_kwh[device] < fleet.floor_kwh[0, device] - slack_kwh:
             notes.append(f"{place} it starts below min_soc, so it charges at full power until it is there.")
-        if abs(reachable_kwh - battery.final_kwh) > slack_kwh:
+        if abs(reachable_kwh - fleet.final_kwh[device]) > slack_kwh:
             notes.append(
-                f"{place} it cannot reach final_soc ({battery.final_kwh:.4g} kWh), "
+                f"{place} it cannot reach final_soc ({fleet.final_kwh[device]:.4g} kWh), "
                 f"so it ends at {reachable_kwh:.4g} kWh."
             )
     return tuple(notes)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
+from lecosim.controllers.problems import with_reserve
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling.admm import Convergence
 
@@ -14,9 +15,13 @@ class Reading:
     step: int
     """Since local midnight."""
     measured: Profiles
-    """Today's load and available PV, up to and including this step."""
+    """Today's load and available generation, up to and including this step."""
     energy_kwh: Floats
-    """Stored at the step's start."""
+    """By device: stored at the step's start."""
+    last_kw: Floats
+    """By device: its power in the step before, and NaN at midnight."""
+    peak_kw: float
+    """The day's highest import so far."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ class TreeReport:
     stage: list[int]
     probability: list[float]
     energy_kwh: list[list[float]]
-    """Each member's planned energy at the end of the branch's stage."""
+    """What each member's batteries plan to hold at the end of the branch's stage."""
     path: list[int]
     """The branches taken so far, from the root."""
     expected_cost: float
@@ -39,9 +44,10 @@ class TreeReport:
 
 @dataclass(frozen=True)
 class Decision:
-    """Set points for one step, by member. The sites clip them to what the devices can do."""
+    """Set points for one step. The sites clip them to what the devices can do."""
 
-    battery_kw: Floats
+    device_kw: Floats
+    """By device. It may end after the members' first batteries, and the others then run as usual."""
     curtailed_kw: Floats | None = None
     price: Floats | None = None
     """What each member asks for the energy that it sells to the others."""
@@ -58,10 +64,20 @@ class Decision:
 class Controller(ABC):
     in_community = True
     """Otherwise the members do not trade, and each settles with the utility."""
+    plans_reserve = True
 
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
-        """Called before each day."""
+        """Called before each day. Reserve is promised here, and every problem stated on `_outlook` holds it."""
         self._community, self._outlook = community, outlook
+        if self.plans_reserve:
+            self._outlook = with_reserve(community, outlook, self._expected_day(), energy_kwh, self.in_community)
+
+    @property
+    def held_kw(self) -> Floats | None:
+        return self._outlook.held_kw
+
+    def _expected_day(self) -> Profiles:
+        return self._outlook.forecast
 
     @abstractmethod
     def decide(self, reading: Reading) -> Decision:

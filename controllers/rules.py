@@ -1,7 +1,10 @@
 """No community and no optimisation (Orozco et al. 2022, baseline d)."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from lecosim.community.arrays import Floats
 from lecosim.controllers.protocol import Controller, Decision, Reading
 
 MIDNIGHT_SOC = 0.8
@@ -11,10 +14,10 @@ class Rules(Controller):
     """Each battery takes its member's surplus and covers its deficit.
 
     From `hour` on, it stops discharging at a level that rises evenly to 80 % at midnight. It never charges
-    from the network, so it may end the day lower.
+    from the network, so it may end the day lower. Other devices run as usual.
     """
 
-    in_community = False
+    in_community = plans_reserve = False
 
     def __init__(self, hour: float) -> None:
         self._hour = hour
@@ -23,9 +26,17 @@ class Rules(Controller):
         day = self._outlook.day
         end_hour = day.clock_minutes[reading.step] / 60 + day.step_hours
         risen = (end_hour - self._hour) / (24 - self._hour) if end_hour > self._hour and self._hour < 24 else 0.0
-        battery_kw = []
-        states = zip(self._community.batteries, reading.measured[-1].net_kw, reading.energy_kwh, strict=True)
-        for battery, net_kw, energy_kwh in states:
-            held_kwh = battery.floor_kwh + risen * max(MIDNIGHT_SOC * battery.capacity_kwh - battery.floor_kwh, 0)
-            battery_kw.append(battery._replace(floor_kwh=held_kwh).follow(-net_kw, energy_kwh, day.step_hours)[0])
-        return Decision(battery_kw=np.array(battery_kw))
+        fleet = self._community.fleet(day.steps, self._outlook.others).during(reading.step)
+        batteries, members = fleet.kind == "battery", len(self._community.members)
+        kept_kwh = risen * np.maximum(MIDNIGHT_SOC * fleet.ceiling_kwh - fleet.floor_kwh, 0) * batteries
+        fleet = replace(fleet, floor_kwh=fleet.floor_kwh + kept_kwh)
+
+        def followed(set_kw: Floats) -> Floats:
+            return fleet.follow(set_kw, reading.energy_kwh, reading.last_kw, day.step_hours)[0]
+
+        device_kw = followed(fleet.usual_kw)
+        for turn in (np.arange(members), *np.flatnonzero(batteries)[members:]):
+            meter_kw = reading.measured[-1].net_kw + fleet.by_member(device_kw, members)
+            device_kw[turn] -= meter_kw[fleet.member[turn]]
+            device_kw = followed(device_kw)
+        return Decision(device_kw=device_kw)

@@ -21,11 +21,13 @@ class Column(NamedTuple):
     dtype: type = np.float64
 
 
-MEMBER = "members/name"
+MEMBER, DEVICE = "members/name", "devices/name"
 COLUMNS = {
     "time": Column("s since 1970-01-01 UTC", dtype=np.int64),
     "members/load_kw": Column("kW", MEMBER),
     "members/pv_kw": Column("kW", MEMBER),
+    "members/wind_kw": Column("kW", MEMBER),
+    "members/device_kw": Column("kW", MEMBER),
     "members/curtailed_kw": Column("kW", MEMBER),
     "members/battery_kw": Column("kW", MEMBER),
     "members/meter_kw": Column("kW", MEMBER),
@@ -37,6 +39,15 @@ COLUMNS = {
     "members/price": Column("{currency}/kWh", MEMBER),
     "members/cost": Column("{currency}", MEMBER),
     "members/usage_cost": Column("{currency}", MEMBER),
+    "members/ageing_cost": Column("{currency}", MEMBER),
+    "members/fee_cost": Column("{currency}", MEMBER),
+    "members/peak_cost": Column("{currency}", MEMBER),
+    "members/reserve_income": Column("{currency}", MEMBER),
+    "members/reserve_kw": Column("kW", MEMBER),
+    "devices/power_kw": Column("kW", DEVICE),
+    "devices/energy_kwh": Column("kWh", DEVICE),
+    "devices/cost": Column("{currency}", DEVICE),
+    "grid/reserve_shortfall_kw": Column("kW"),
     "grid/import_kw": Column("kW"),
     "grid/loss_kw": Column("kW"),
     "grid/planned_loss_kw": Column("kW"),

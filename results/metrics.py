@@ -8,6 +8,8 @@ from lecosim.community.arrays import Floats
 from lecosim.results.layout import Arrays
 from lecosim.results.reader import Recording
 
+MONEY = ("usage_cost", "ageing_cost", "fee_cost", "peak_cost", "reserve_income")
+
 
 def member_totals(arrays: Arrays, hours: float) -> dict[str, Floats]:
     def energy_kwh(power_kw: Floats) -> Floats:
@@ -18,10 +20,10 @@ def member_totals(arrays: Arrays, hours: float) -> dict[str, Floats]:
 
     meter_kw = arrays["members/meter_kw"]
     return {
-        "cost": arrays["members/cost"].sum(axis=0),
-        "usage_cost": arrays["members/usage_cost"].sum(axis=0),
+        **{name: arrays[f"members/{name}"].sum(axis=0) for name in ("cost", *MONEY)},
         "load_kwh": energy_kwh(arrays["members/load_kw"]),
         "pv_kwh": energy_kwh(arrays["members/pv_kw"]),
+        "wind_kwh": energy_kwh(arrays["members/wind_kw"]),
         "curtailed_kwh": energy_kwh(arrays["members/curtailed_kw"]),
         "import_kwh": energy_kwh(np.maximum(meter_kw, 0)),
         "export_kwh": energy_kwh(np.maximum(-meter_kw, 0)),
@@ -35,10 +37,18 @@ def community_totals(arrays: Arrays, hours: float) -> dict[str, float | None]:
     """A figure that does not exist, such as the self-consumption without any PV, is None."""
     import_kw, export_kw = np.maximum(arrays["grid/import_kw"], 0), np.maximum(-arrays["grid/import_kw"], 0)
     load_kw, pv_kw = arrays["members/load_kw"].sum(axis=1), arrays["members/pv_kw"].sum(axis=1)
+    wind_kw, device_kw = (
+        arrays["members/wind_kw"].sum(axis=1),
+        arrays["devices/power_kw"][:, arrays["devices/kind"] != "battery"],
+    )
+    drawn_kw, fed_kw = device_kw.clip(min=0).sum(axis=1), (-device_kw).clip(min=0).sum(axis=1)
     stored_kwh = np.vstack([arrays["members/initial_kwh"], arrays["members/energy_kwh"]]).sum(axis=1)
     powers_kw = {
         "load_kwh": load_kw,
         "pv_kwh": pv_kw,
+        "wind_kwh": wind_kw,
+        "device_load_kwh": drawn_kw,
+        "generated_kwh": fed_kw,
         "curtailed_kwh": arrays["members/curtailed_kw"],
         "import_kwh": import_kw,
         "export_kwh": export_kw,
@@ -48,12 +58,15 @@ def community_totals(arrays: Arrays, hours: float) -> dict[str, float | None]:
     }
     return {
         "cost": float(arrays["grid/cost"].sum()),
-        "usage_cost": float(arrays["members/usage_cost"].sum()),
+        **{name: float(arrays[f"members/{name}"].sum()) for name in MONEY},
+        "total_cost": float(arrays["grid/cost"].sum() + arrays["members/usage_cost"].sum()),
+        "reserve_kw": _of_known(np.mean, arrays["members/reserve_kw"].sum(axis=1)),
+        "reserve_shortfall_kw": float(arrays["grid/reserve_shortfall_kw"].max(initial=0)),
         **{name: float(power_kw.sum() * hours) for name, power_kw in powers_kw.items()},
         "initial_stored_kwh": float(stored_kwh[0]),
         "final_stored_kwh": float(stored_kwh[-1]),
-        "self_consumption_percent": _percent_left(pv_kw, export_kw),
-        "self_sufficiency_percent": _percent_left(load_kw, import_kw),
+        "self_consumption_percent": _percent_left(pv_kw + wind_kw + fed_kw, export_kw),
+        "self_sufficiency_percent": _percent_left(load_kw + drawn_kw, import_kw),
         "peak_import_kw": float(import_kw.max(initial=0)),
         "peak_export_kw": float(export_kw.max(initial=0)),
         "min_vm_pu": _of_known(np.min, arrays["grid/vm_pu"]),

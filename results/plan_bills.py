@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
+from lecosim.community.members import Community
+from lecosim.results.charges import peak_cost
 from lecosim.results.layout import Arrays
 from lecosim.results.settlement import Trades, settle
 from lecosim.scheduling.problem import Problem
@@ -19,6 +21,16 @@ SMALLEST_TRADE = 1e-7
 def bills_alone(problem: Problem, draw_kw: Floats) -> Floats:
     """By step and member, if each settles its own meter and losses with the utility."""
     return problem.bill(draw_kw.T).T
+
+
+def charges(community: Community, problem: Problem, draw_kw: Floats, together: bool) -> Floats:
+    """By step and member: what a bill has beyond energy at the problem's prices."""
+    cost = peak_cost(draw_kw, problem.peak_price, together)
+    if problem.fee is not None:
+        cost += problem.fee[:, None] * np.abs(draw_kw) * problem.horizon.step_hours
+    if problem.held_kw is not None:
+        cost -= community.charges.reserve_per_kw * problem.by_member(problem.held_kw.mean(axis=0)) / len(draw_kw)
+    return cost
 
 
 def settle_plan(problem: Problem, plan: Plan, together: bool) -> Arrays:

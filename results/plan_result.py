@@ -12,7 +12,7 @@ from lecosim.scheduling.trading.plan import ratio
 
 MONEY, PRICE = "{currency}", "{currency}/kWh"
 MEMBER_SERIES = {
-    **dict.fromkeys(("load_kw", "pv_kw", "curtailed_kw", "battery_kw", "meter_kw", "loss_kw"), "kW"),
+    **dict.fromkeys(("load_kw", "pv_kw", "curtailed_kw", "battery_kw", "device_kw", "meter_kw", "loss_kw"), "kW"),
     **dict.fromkeys(("bought_kw", "sold_kw"), "kW"),
     "energy_kwh": "kWh",
     "price": PRICE,
@@ -33,6 +33,7 @@ class PlanResult(Saved):
         **dict.fromkeys(("grid/cost", "grid/ac_cost"), MONEY),
         **dict.fromkeys(("trades/step", "trades/seller", "trades/buyer", "history/stage"), "1"),
         **dict.fromkeys(("trades/power_kw", "trades/loss_kw", "history/residual_kw"), "kW"),
+        **{"devices/member": "1", "devices/name": "text", "devices/power_kw": "kW", "devices/energy_kwh": "kWh"},
         "trades/price": PRICE,
         "history/cost": MONEY,
     }
@@ -104,6 +105,7 @@ class PlanResult(Saved):
                 **self._heading(),
                 **{key: attributes[key] for key in ("method", "losses", "segments")},
                 "cost": self.cost,
+                "total_cost": self.cost + members.usage_cost.sum(),
                 **{key: float(members[key].sum()) for key in ("usage_cost", "alone_cost", "curtailed_kwh")},
                 "loss_kwh": self.loss_kwh,
                 "traded_kwh": float(members.sold_kwh.sum()),

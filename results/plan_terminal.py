@@ -37,9 +37,12 @@ def _lines(summary: Summary) -> Iterable[tuple[str, str]]:
     def money(value: float) -> str:
         return f"{number(value, 4)} {summary['currency']}"
 
-    yield "Cost", f"{money(summary['cost'])} to the utility; {money(summary['alone_cost'])} if all act alone"
+    yield "Cost", f"{money(summary['cost'])} in bills; {money(summary['alone_cost'])} if all act alone"
     if summary["usage_cost"]:
-        yield "Battery usage", f"{money(summary['usage_cost'])}, not part of any bill"
+        yield (
+            "Devices",
+            f"{money(summary['usage_cost'])} to run, not part of any bill; {money(summary['total_cost'])} in all",
+        )
     yield "Losses", f"{number(summary['loss_kwh'], 3)} kWh"
     if summary["ac_cost"] is not None:
         yield "Under AC", f"{money(summary['ac_cost'])}, with {number(summary['ac_loss_kwh'], 3)} kWh lost"
@@ -51,7 +54,7 @@ def _lines(summary: Summary) -> Iterable[tuple[str, str]]:
         effort = f"iterations: {stage['iterations']}, residual {stage['residual_kw']:.2g} kW"
         yield (f"Stage {count}", f"{money(stage['cost'])}; {effort}") if len(summary["stages"]) > 1 else ("", effort)
     if summary["lower_bound"] is not None:
-        yield "Lower bound", f"{money(summary['lower_bound'])}, battery usage included"
+        yield "Lower bound", f"{money(summary['lower_bound'])}, with the devices"
 
 
 def figure(value: float | None, decimals: int) -> str:

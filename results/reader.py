@@ -19,6 +19,9 @@ DESCRIPTION = (
     "grid/vm_limits_pu",
     "grid/branch",
     "notes",
+    "devices/member",
+    "devices/kind",
+    "devices/name",
 )
 
 

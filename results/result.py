@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from lecosim.results import metrics
-from lecosim.results.layout import COLUMNS, MEMBER
+from lecosim.results.layout import COLUMNS, DEVICE, MEMBER
 from lecosim.results.reader import read_recording
 
 
@@ -33,7 +33,7 @@ class Result:
 
     @property
     def cost(self) -> float:
-        """The utility's bill, which the members' bills sum to."""
+        """What the community pays to the utility and the operator: the sum of the members' bills."""
         return float(self._arrays["grid/cost"].sum())
 
     @property
@@ -60,6 +60,15 @@ class Result:
         """Columns by quantity and member: `member_steps["battery_kw"]` has one column a member."""
         paths = [path for path, column in COLUMNS.items() if column.across == MEMBER]
         tables = {Path(path).name: pd.DataFrame(self._arrays[path], self._time, self._names) for path in paths}
+        return pd.concat(tables, axis="columns", names=["quantity"])
+
+    @cached_property
+    def devices(self) -> pd.DataFrame:
+        """Columns by quantity, member and device, for all devices but each member's first battery."""
+        labels: list[Any] = [self._names[self._arrays["devices/member"]], self._arrays[DEVICE]]
+        columns = pd.MultiIndex.from_arrays(labels, names=["member", "device"])
+        paths = [path for path, column in COLUMNS.items() if column.across == DEVICE]
+        tables = {Path(path).name: pd.DataFrame(self._arrays[path], self._time, columns) for path in paths}
         return pd.concat(tables, axis="columns", names=["quantity"])
 
     @cached_property

@@ -36,11 +36,14 @@ def score(record: DayRecord, study: Study) -> Score:
     costs = {
         "bill": arrays["members/cost"].sum(axis=0),
         "usage_cost": arrays["members/usage_cost"].sum(axis=0),
-        "stored_cost": ending_cost(community, study.outlook(day), study.truth(day), arrays["members/energy_kwh"][-1]),
+        "stored_cost": ending_cost(
+            community, study.outlook(day), study.truth(day), arrays["fleet/device_energy_kwh"][-1]
+        ),
     }
     member_cost = np.sum(list(costs.values()), axis=0)
-    stored_kwh = np.diff(arrays["members/energy_kwh"], axis=0, prepend=community.initial_kwh[None])
-    capacity_kwh = sum(battery.capacity_kwh for battery in community.batteries)
+    batteries = community.devices.kind == "battery"
+    stored_kwh = np.diff(arrays["fleet/device_energy_kwh"], axis=0, prepend=community.initial_kwh[None]) * batteries
+    capacity_kwh = community.devices.ceiling_kwh[0] @ batteries
     figures = {
         **{name: cost.sum() for name, cost in ({"cost": member_cost} | costs).items()},
         "loss_kwh": arrays["grid/loss_kw"].sum() * day.step_hours,

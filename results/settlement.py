@@ -26,6 +26,8 @@ class Bills:
     cost: Floats
     utility_cost: Floats
     """By step: what the members pay the utility in all."""
+    fee_cost: Floats
+    """The part of `cost` that goes to the operator."""
     sold_kw: Floats
     buyer_share: Floats
 
@@ -40,7 +42,13 @@ class Bills:
 
 
 def settle(
-    draw_kw: Floats, offered_kw: Floats, asked_price: Floats, buy_price: Floats, sell_price: Floats, hours: float
+    draw_kw: Floats,
+    offered_kw: Floats,
+    asked_price: Floats,
+    buy_price: Floats,
+    sell_price: Floats,
+    hours: float,
+    fee: float = 0.0,
 ) -> Bills:
     """Settle `draw_kw`, the meters with their shares of the losses, which sum to the substation's power.
 
@@ -48,9 +56,13 @@ def settle(
     producer's price. Each member settles the rest of its draw with the utility. So offering the draw itself
     is the `metered` settlement, offering the plan is `contracted`, and offering nothing is acting alone.
     A member that asks no price (NaN) gets the buy price if the offers lack energy, and else the sell price.
+    Each side of a trade pays the `fee`, and no trade is made that would leave either worse off.
     """
-    utility_price = np.where(offered_kw.sum(axis=1) > 0, buy_price, sell_price)
-    price = np.where(np.isnan(asked_price), utility_price[:, None], asked_price)
+    highest, lowest = buy_price - fee, sell_price + fee
+    if fee:
+        offered_kw = offered_kw * (highest >= lowest)[:, None]
+    price = np.where(np.isnan(asked_price), np.where(offered_kw.sum(axis=1) > 0, highest, lowest)[:, None], asked_price)
+    price = np.clip(price, *np.sort([lowest, highest], axis=0)[:, :, None])
     taken_kw, given_kw = np.maximum(offered_kw, 0), np.maximum(-offered_kw, 0)
     internal_kw = np.minimum(taken_kw.sum(axis=1), given_kw.sum(axis=1))[:, None]
     buyer_share, sold_kw = _shares(taken_kw), _shares(given_kw) * internal_kw
@@ -58,7 +70,10 @@ def settle(
     to_utility = rest_kw * np.where(rest_kw > 0, buy_price[:, None], sell_price[:, None])
     earned = sold_kw * price
     cost = to_utility + buyer_share * earned.sum(axis=1, keepdims=True) - earned
-    return Bills(price, cost * hours, to_utility.sum(axis=1) * hours, sold_kw, buyer_share)
+    fee_cost = fee * (sold_kw + buyer_share * internal_kw)
+    return Bills(
+        price, (cost + fee_cost) * hours, to_utility.sum(axis=1) * hours, fee_cost * hours, sold_kw, buyer_share
+    )
 
 
 def _shares(power_kw: Floats) -> Floats:

@@ -9,6 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 Summary = dict[str, Any]
+BILL_PARTS = {"peak_cost": "peak charge", "fee_cost": "fees", "reserve_income": "reserve income"}
+MORE_ENERGIES = {"wind_kwh": "wind", "generated_kwh": "generators", "device_load_kwh": "flexible load"}
 MEMBER_COLUMNS = {
     "load_kwh": "Load",
     "pv_kwh": "PV",
@@ -36,12 +38,18 @@ def _energy_lines(summary: Summary) -> list[tuple[str, str]]:
         summary["currency"],
         {key: number(summary[key], 1) for key in summary if key.endswith("_kwh")},
     )
-    paid = "paid to" if summary["cost"] >= 0 else "(negative: earned) from"
-    lines = [("Cost", f"{number(summary['cost'], 2)} {currency} {paid} the utility")]
+    parts = [f"{label} {number(summary[key], 2)}" for key, label in BILL_PARTS.items() if summary[key]]
+    paid = f"in all, with {', '.join(parts)}" if parts else "paid to the utility"
+    lines = [("Cost", f"{number(summary['cost'], 2)} {currency} {paid}")]
     if summary["usage_cost"]:
-        lines.append(("Battery usage", f"{number(summary['usage_cost'], 2)} {currency}, not part of any bill"))
-    curtailed = f" ({kwh['curtailed_kwh']} more curtailed)" if summary["curtailed_kwh"] >= 0.05 else ""
-    lines.append(("Energy", f"load {kwh['load_kwh']} kWh, PV {kwh['pv_kwh']} kWh{curtailed}"))
+        ageing = f" ({number(summary['ageing_cost'], 2)} of it ageing)" if summary["ageing_cost"] else ""
+        lines.append(("Devices", f"{number(summary['usage_cost'], 2)} {currency} to run{ageing}, not part of any bill"))
+    if summary["reserve_kw"]:
+        short = f"SHORT by up to {short_kw:.3g} kW" if (short_kw := summary["reserve_shortfall_kw"]) else "always held"
+        lines.append(("Reserve", f"{number(summary['reserve_kw'], 2)} kW promised each way, {short}"))
+    more = "".join(f", {label} {kwh[key]} kWh" for key, label in MORE_ENERGIES.items() if summary[key])
+    curtailed = f" ({kwh['curtailed_kwh']} kWh curtailed)" if summary["curtailed_kwh"] >= 0.05 else ""
+    lines.append(("Energy", f"load {kwh['load_kwh']} kWh, PV {kwh['pv_kwh']} kWh{more}{curtailed}"))
     lines.append(
         (
             "Exchange",
@@ -56,7 +64,7 @@ def _energy_lines(summary: Summary) -> list[tuple[str, str]]:
             )
         )
     for label, key, whole in (
-        ("Self-consumption", "self_consumption_percent", "the PV stayed in the community"),
+        ("Self-consumption", "self_consumption_percent", "the generation stayed in the community"),
         ("Self-sufficiency", "self_sufficiency_percent", "the load needed no import"),
     ):
         if summary[key] is not None:

@@ -10,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from lecosim.community.members import Community
 from lecosim.results.layout import COLUMNS, FORMAT_VERSION, KIND, TREE_UNITS
 from lecosim.results.ledger import DayRecord, Settlement
 from lecosim.scenarios.study import Study
@@ -40,6 +41,14 @@ def put(group: Any, name: str, data: Any, unit: str) -> None:
     if unit == "text":
         data = np.array(data, h5py.string_dtype())
     group.create_dataset(name, data=data).attrs["unit"] = unit
+
+
+def put_devices(file: Any, community: Community) -> None:
+    """Label the devices beyond each member's first battery."""
+    others = community.devices.only(slice(len(community.members), None))
+    put(file, "devices/member", others.member, "1")
+    put(file, "devices/kind", others.kind.tolist(), "text")
+    put(file, "devices/name", others.name.tolist(), "text")
 
 
 class Writer:
@@ -86,7 +95,8 @@ class Writer:
         put(file, "network", network.to_json(), "pandapower JSON")
         put(file, "members/name", [member.name for member in members], "text")
         put(file, "members/bus", [member.bus for member in members], "pandapower index")
-        put(file, "members/initial_kwh", study.community.initial_kwh, "kWh")
+        put(file, "members/initial_kwh", study.community.in_batteries(study.community.initial_kwh), "kWh")
+        put_devices(file, study.community)
         put(file, "grid/bus", network.buses, "pandapower index")
         put(file, "grid/vm_limits_pu", network.voltage_limits_pu, "pu")
         put(file, "grid/branch", network.branches, "text")
@@ -110,5 +120,5 @@ class Writer:
     def _extend(self, name: str, rows: Any) -> None:
         dataset = self._file[name]
         dataset.resize(len(dataset) + len(rows), axis=0)
-        if rows.size:
+        if rows.any():  # Zeros that were never written take no room.
             dataset[-len(rows) :] = rows

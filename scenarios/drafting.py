@@ -11,6 +11,7 @@ from lecosim.community.errors import InputError, abridge
 from lecosim.scenarios import branch_table, member_table
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.history import MIN_HISTORY_DAYS, SETTLED_HISTORY_DAYS
+from lecosim.scenarios.keys import FileSeries
 from lecosim.scenarios.limits import MAX_FILE_BYTES
 from lecosim.scenarios.networks import is_pandapower_file
 from lecosim.scenarios.reading.data_file import DataFile, Reading
@@ -19,7 +20,6 @@ from lecosim.scenarios.reading.layout import has_dates
 from lecosim.scenarios.reading.records import header_row
 from lecosim.scenarios.reading.roles import Candidate, candidates
 from lecosim.scenarios.reading.survey import daily_totals
-from lecosim.scenarios.spec import FileSeries
 from lecosim.scenarios.text import read_bytes
 from lecosim.scenarios.validation import Document
 

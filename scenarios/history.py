@@ -29,8 +29,8 @@ class Past(NamedTuple):
 
 def look_ahead(
     day: Day, earlier: Sequence[Past], own: Profiles | None, count: int, rng: np.random.Generator
-) -> tuple[Forecast, Forecast, Profiles]:
-    """The forecasts of load and PV, and scenarios that add to them the errors that the same method made before.
+) -> tuple[list[Forecast], Profiles]:
+    """Forecasts of load, PV and any wind, and scenarios that add the errors that the same method made before.
 
     A scenario takes all errors of load from one earlier day, and all of PV from another. Whole days keep what ties
     members and hours together, such as a heat wave or a cloudy sky.
@@ -39,15 +39,16 @@ def look_ahead(
     seen = _align(day, [(past.day, past.measured) for past in earlier])
     said = own and _align(day, [(past.day, past.own_forecast or own) for past in earlier])
     forecasts, scenarios = [], []
-    for key, method in (("load_kw", forecaster.load_kw), ("pv_kw", forecaster.pv_kw)):
-        seen_kw = getattr(seen, key)
+    for key, method in (("load_kw", forecaster.load_kw), ("pv_kw", forecaster.pv_kw), ("wind_kw", _mean_kw)):
+        if (seen_kw := getattr(seen, key)) is None:
+            continue
         power_kw = method(seen_kw, dates, day.date, per_hour)
         trials = range(MIN_HISTORY_DAYS, len(dates))
         if len(trials) >= MIN_TRIALS:
             tried_kw = np.stack([method(seen_kw[:past], dates[:past], dates[past], per_hour) for past in trials])
         else:
             tried_kw = np.broadcast_to(seen_kw.mean(axis=0), seen_kw.shape)
-        if own and said:
+        if own and said and getattr(own, key) is not None:
             power_kw = preferred(getattr(own, key), power_kw)
             tried_kw = preferred(getattr(said, key)[-len(tried_kw) :], tried_kw)
         errors_kw = seen_kw[-len(tried_kw) :] - tried_kw
@@ -57,7 +58,7 @@ def look_ahead(
             scale = np.where(power_kw > 0, power_kw + DAWN_SHARE * power_kw.max(axis=0), 0.0)
         forecasts.append(_fit(errors_kw, power_kw, scale, day.step_minutes))
         scenarios.append(_draw(power_kw, errors_kw, count, rng))
-    return forecasts[0], forecasts[1], Profiles(*scenarios)
+    return forecasts, Profiles(*scenarios)
 
 
 def preferred(own_kw: Floats, otherwise_kw: Floats) -> Floats:
@@ -68,8 +69,17 @@ def _align(day: Day, earlier: Sequence[tuple[Day, Profiles]]) -> Profiles:
     """Earlier days on this day's steps. People keep to the local clock and the sun to UTC."""
     return Profiles(
         np.stack([seen.load_kw[_nearest(past.clock_minutes, day.clock_minutes)] for past, seen in earlier]),
-        np.stack([seen.pv_kw[_nearest(past.utc_minutes, day.utc_minutes)] for past, seen in earlier]),
+        *(
+            np.stack([getattr(seen, key)[_nearest(past.utc_minutes, day.utc_minutes)] for past, seen in earlier])
+            for key in ("pv_kw", "wind_kw")
+            if getattr(earlier[0][1], key) is not None
+        ),
     )
+
+
+def _mean_kw(seen_kw: Floats, *_: object) -> Floats:
+    """For wind, of which one day says little about the next."""
+    return np.asarray(seen_kw.mean(axis=0))
 
 
 def _draw(power_kw: Floats, errors_kw: Floats, count: int, rng: np.random.Generator) -> Floats:

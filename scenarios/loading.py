@@ -1,25 +1,29 @@
 """From a study file or a built-in name to a checked `Study`."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from lecosim.community.battery import Battery
 from lecosim.community.feeders import BUILT_IN_NETWORKS, TYPICAL_FEEDER, typical_feeder
-from lecosim.community.members import Community, Member
+from lecosim.community.members import Charges, Community, Member
 from lecosim.community.network import Network
 from lecosim.scenarios.document import override, read_document
+from lecosim.scenarios.equipment import check_batteries, first_battery
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.networks import SIMBENCH_ZONE, NetworkSource, read_network
 from lecosim.scenarios.series import SeriesReader
 from lecosim.scenarios.spec import NetworkSpec, StudySpec
-from lecosim.scenarios.study import Study
+from lecosim.scenarios.study import DaySeries, Study
 from lecosim.scenarios.timeline import lay_out
 from lecosim.scenarios.validation import UNNAMED, Document, member_place, validate
+
+POOL_MEMBERS = 100
 
 
 def load_study(
@@ -40,7 +44,7 @@ def load_study(
     source_of_network, files = _gather(document, folder, findings)
     override(document, of_members, findings)
     spec = validate(document, findings)
-    _check_batteries(spec, findings)
+    check_batteries(spec, findings)
     network = source_of_network.network or _default_network(spec, findings)
     members = _members(spec, network, findings)
     reader = SeriesReader(folder, ZoneInfo(spec.timezone), spec.tariff.currency, findings, source_of_network.series)
@@ -52,7 +56,7 @@ def load_study(
     placed = [member.resolved(bus) for member, bus in zip(spec.members, buses, strict=True)]
     return Study(
         spec=spec.model_copy(update={"start": days[0].date, "members": placed, "members_file": None}),
-        community=Community(members, network.loss_model(buses)),
+        community=_community(spec, members, network, series[days[0]], findings),
         network=network,
         days=tuple(days),
         series=series,
@@ -62,16 +66,26 @@ def load_study(
     )
 
 
-def _check_batteries(spec: StudySpec, findings: Findings) -> None:
-    for index, member in enumerate(spec.members):
-        place, battery = f"{member_place(index, member.name)}.battery", member.battery
-        if not battery or findings.has_problem_at(f"{place}.min_soc"):
-            continue
-        if battery.final_soc is not None and battery.final_soc < battery.min_soc:
-            remedy = "Raise it, or lower min_soc."
-            findings.problem(
-                f"{place}.final_soc", f"{battery.final_soc:g} is below min_soc, {battery.min_soc:g}. {remedy}"
-            )
+def _community(
+    spec: StudySpec, members: tuple[Member, ...], network: Network, first: DaySeries, findings: Findings
+) -> Community:
+    buses, tariff = [member.bus for member in members], spec.tariff
+    community = Community(
+        members,
+        network.loss_model(buses),
+        first.others,
+        Charges(tariff.peak_per_kw, tariff.reserve_per_kw, tariff.fee_per_kwh),
+        pool=spec.ems.coordination == "pool",
+        grid=network.grid_model(buses) if spec.ems.grid_limits else None,
+    )
+    if not spec.ems.coordination and len(members) >= POOL_MEMBERS:
+        findings.note("ems.coordination", f"none is given, and from {POOL_MEMBERS} members on the pool is used.")
+        return replace(community, pool=True)
+    if spec.ems.coordination == "bilateral" and (
+        first.others or community.caps_kw is not None or community.grid or tariff.peak_per_kw
+    ):
+        findings.note("ems.coordination", "a peak charge, limits and uncommon devices need the pool, so that is used.")
+    return community
 
 
 def _gather(document: Document, folder: Path, findings: Findings) -> tuple[NetworkSource, list[Path]]:
@@ -135,7 +149,11 @@ def _members(spec: StudySpec, network: Network | None, findings: Findings) -> tu
             name=member.name,
             bus=buses[index] if index in buses else next(free),
             power_factor=member.power_factor,
-            battery=member.battery.build() if member.battery else Battery(),
+            battery=first_battery(member),
+            **{
+                key: math.inf if getattr(member, key) is None else getattr(member, key)
+                for key in ("import_cap_kw", "export_cap_kw")
+            },
         )
         for index, member in enumerate(spec.members)
     )

@@ -7,11 +7,12 @@ import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.keys import FileSeries
 from lecosim.scenarios.outlook import Profiles
-from lecosim.scenarios.spec import MEMBER_SERIES, FileSeries, MemberSpec, StudySpec
+from lecosim.scenarios.spec import MEMBER_SERIES, MemberSpec, StudySpec
 from lecosim.scenarios.validation import member_place
 
-MEASURED_KEYS = ("load", "pv", "imported", "exported")
+MEASURED_KEYS = ("load", "pv", "wind", "imported", "exported")
 
 
 class Tables(Protocol):
@@ -43,6 +44,7 @@ def needs_history(spec: StudySpec) -> bool:
     return any(
         (varies(member, "load", "imported") and member.load_forecast is None)
         or (varies(member, "pv", "exported") and member.pv_forecast is None)
+        or varies(member, "wind")
         for member in spec.members
     )
 
@@ -66,10 +68,14 @@ def member_profiles(table: Tables, places: Sequence[str], findings: Findings) ->
     for key, other, power_kw in (("load", "PV", load_kw), ("pv", "load", pv_kw)):
         for column in np.flatnonzero((power_kw < -1e-9).any(axis=0)).tolist():
             findings.note(f"{places[column]}.{key}", f"negative values are counted as {other}.")
+    if (wind_kw := table("wind", absent=0.0)) is not None:
+        _check_signs(wind_kw, "wind", places, findings)
+        load_kw += np.maximum(-wind_kw, 0)  # A turbine at rest draws a little.
+        np.maximum(wind_kw, 0, out=wind_kw)
     shift_kw = np.minimum(load_kw, 0) + np.minimum(pv_kw, 0)
     load_kw -= shift_kw
     pv_kw -= shift_kw
-    return Profiles(np.maximum(load_kw, 0, out=load_kw), np.maximum(pv_kw, 0, out=pv_kw))
+    return Profiles(np.maximum(load_kw, 0, out=load_kw), np.maximum(pv_kw, 0, out=pv_kw), wind_kw)
 
 
 def own_forecast(table: Tables, kind: str, like: Profiles) -> Profiles | None:

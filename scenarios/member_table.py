@@ -7,21 +7,21 @@ from typing import Any
 
 from lecosim.community.errors import InputError
 from lecosim.scenarios.branch_table import bus_name
+from lecosim.scenarios.devices.base import DeviceSpec
 from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.keys import FileSeries
 from lecosim.scenarios.limits import MAX_MEMBERS
 from lecosim.scenarios.reading.records import Records
-from lecosim.scenarios.spec import MEMBER_SERIES, BatterySpec, FileSeries, MemberSpec
-from lecosim.scenarios.validation import Document
+from lecosim.scenarios.spec import MEMBER_SERIES, MemberSpec
+from lecosim.scenarios.validation import Document, tables_in
 
 SERIES_NUMBERS = ("scale", "add")
 
 
 def _keys() -> Iterator[str]:
-    for key in MemberSpec.model_fields:
-        if key == "battery":
-            yield from (f"battery.{part}" for part in BatterySpec.model_fields)
-        else:
-            yield key
+    for key, field in MemberSpec.model_fields.items():
+        tables = [table for table in tables_in(field.annotation) if issubclass(table, DeviceSpec)]
+        yield from (f"{key}.{part}" for part in tables[0].model_fields) if tables else [key]
         if key in MEMBER_SERIES:
             yield from (f"{key}.{part}" for part in FileSeries.model_fields)
 

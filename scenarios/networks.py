@@ -10,7 +10,8 @@ from lecosim.community.network import Network
 from lecosim.community.network_library import SIMBENCH_START_S, SIMBENCH_STEP_S, named_network, simbench_network
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.intervals import Intervals
-from lecosim.scenarios.spec import FileSeries, NetworkSpec
+from lecosim.scenarios.keys import FileSeries
+from lecosim.scenarios.spec import NetworkSpec
 from lecosim.scenarios.text import decode, read_bytes
 from lecosim.scenarios.validation import Document
 

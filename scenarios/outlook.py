@@ -1,27 +1,40 @@
 """What is known of a day before it begins. Controllers get this, and never the day itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from lecosim.community.arrays import Floats
+from lecosim.community.fleet import Fleet
 from lecosim.scenarios.days import Day
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Load and available PV. The last axis is the member; before it come the step and the scenario."""
+    """Load and available generation. The last axis is the member; before it come the step and the scenario."""
 
     load_kw: Floats
     pv_kw: Floats
+    wind_kw: Floats | None = None
+    """None in a community without wind."""
+
+    @property
+    def generation_kw(self) -> Floats:
+        return self.pv_kw if self.wind_kw is None else self.pv_kw + self.wind_kw
 
     @property
     def net_kw(self) -> Floats:
-        return self.load_kw - self.pv_kw
+        return self.load_kw - self.generation_kw
 
-    def __getitem__(self, index: object) -> "Profiles":
-        return Profiles(self.load_kw[index], self.pv_kw[index])  # type: ignore[call-overload]
+    def combined(self, function: Callable[..., Floats], *others: "Profiles") -> "Profiles":
+        """Apply a function to each quantity, with the same quantity of the `others`."""
+        quantities = zip(*(vars(profiles).values() for profiles in (self, *others)), strict=True)
+        return Profiles(*(function(*own) for own in quantities if own[0] is not None))
+
+    def __getitem__(self, index: Any) -> "Profiles":
+        return Profiles(self.load_kw[index], self.pv_kw[index], None if self.wind_kw is None else self.wind_kw[index])
 
 
 @dataclass(frozen=True)
@@ -61,10 +74,16 @@ class Outlook:
     """Whether forecasts are updated during the day."""
     seed: int
     """For the controller's own random choices."""
+    wind: Forecast | None = None
+    others: Fleet | None = None
+    """The devices beyond the members' first batteries. Their series are known, and have no errors."""
+    held_kw: Floats | None = None
+    """Once a controller has promised reserve: the upward and the downward part, by step and device."""
 
     @property
     def forecast(self) -> Profiles:
-        return Profiles(self.load.power_kw, self.pv.power_kw)
+        return Profiles(self.load.power_kw, self.pv.power_kw, self.wind.power_kw if self.wind else None)
 
     def updated(self, step: int, measured: Profiles) -> Profiles:
-        return Profiles(self.load.updated_kw(step, measured.load_kw), self.pv.updated_kw(step, measured.pv_kw))
+        pairs = zip((self.load, self.pv, self.wind), vars(measured).values(), strict=True)
+        return Profiles(*(forecast.updated_kw(step, now_kw) for forecast, now_kw in pairs if forecast))

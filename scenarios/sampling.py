@@ -12,7 +12,7 @@ from lecosim.scenarios.spec import UncertaintySpec
 LOAD_BAND_SIGMAS = 3.0
 """Load always stays within its band. The paper gives no spread; the band is taken as three sigmas."""
 PV_BAND_SIGMAS = NormalDist().inv_cdf(0.875)
-"""PV stays within its band 75 % of the time."""
+"""PV and wind stay within their bands 75 % of the time."""
 
 
 def step_autocorrelation(spec: UncertaintySpec, step_minutes: int) -> float:
@@ -26,12 +26,18 @@ def draw_days(
     memory = step_autocorrelation(spec, step_minutes)
     steps, members = forecast.load_kw.shape
     load = _unit_errors(rng, (count, steps, members), memory)
-    pv = _unit_errors(rng, (count, steps, members), memory) * math.sqrt(1 - spec.pv_correlation)
-    pv += _unit_errors(rng, (count, steps, 1), memory) * math.sqrt(spec.pv_correlation)
-    # Both clips are symmetric, so that the forecast stays the mean.
-    load_factor = 1 + spec.load_error * np.clip(load / LOAD_BAND_SIGMAS, -1, 1)
-    pv_factor = 1 + np.clip(spec.pv_error * pv / PV_BAND_SIGMAS, -1, 1)
-    return Profiles(forecast.load_kw * load_factor, forecast.pv_kw * pv_factor)
+
+    def weather(error: float, correlation: float) -> Floats:
+        errors = _unit_errors(rng, (count, steps, members), memory) * math.sqrt(1 - correlation)
+        errors += _unit_errors(rng, (count, steps, 1), memory) * math.sqrt(correlation)
+        return 1 + np.clip(error * errors / PV_BAND_SIGMAS, -1, 1)
+
+    # The clips are symmetric, so that the forecast stays the mean.
+    return Profiles(
+        forecast.load_kw * (1 + spec.load_error * np.clip(load / LOAD_BAND_SIGMAS, -1, 1)),
+        forecast.pv_kw * weather(spec.pv_error, spec.pv_correlation),
+        None if forecast.wind_kw is None else forecast.wind_kw * weather(spec.wind_error, spec.wind_correlation),
+    )
 
 
 def as_forecast(power_kw: Floats, spec: UncertaintySpec, step_minutes: int) -> Forecast:

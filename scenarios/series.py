@@ -12,7 +12,7 @@ from lecosim.community.errors import InputError
 from lecosim.scenarios.days import Day, edges_s, local_text, spans_text
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.intervals import Intervals
-from lecosim.scenarios.spec import DailySeries, FileSeries, Series
+from lecosim.scenarios.keys import DailySeries, FileSeries, Series
 
 Source = float | list[float] | DailySeries | Intervals
 """A series whose file, if it has one, has been read."""
@@ -64,7 +64,9 @@ class SeriesReader:
         last: Intervals | None = None
         for place, series in served.items():
             with self._findings.at(place):
-                reading = file.read(series, self._zone, is_price=place.startswith("tariff."))
+                reading = file.read(
+                    series, self._zone, is_price=place.startswith("tariff.") or place.endswith("_per_kwh")
+                )
                 factor = reading.unit.to_tariff(self._currency) if reading.unit.is_price else 1.0
                 found, filled_s = reading.intervals.filled()
                 for note in reading.notes:

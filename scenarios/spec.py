@@ -1,43 +1,29 @@
 """The keys of a study file, with their defaults and limits."""
 
-import zoneinfo
 from datetime import date, time
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from lecosim.community.battery import Battery
-from lecosim.community.errors import suggest
-from lecosim.scenarios.limits import MAX_DAYS as MAX_DAYS
-from lecosim.scenarios.limits import MAX_MEMBERS
-
-
-def _known_zone(name: str) -> str:
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        remedy = suggest(name, ["UTC", *sorted(zoneinfo.available_timezones())])
-        raise ValueError(f"{name!r} is not an IANA time zone. {remedy}") from None
-    return name
-
-
-def _known_encoding(name: str) -> str:
-    try:
-        b"1".decode(name, errors="replace")
-    except (LookupError, ValueError):
-        raise ValueError(f'{name!r} is no known encoding. Name a code page, such as "cp1250".') from None
-    return name
-
-
-def _only(supported: object) -> AfterValidator:
-    """For keys of the study format whose other values this version cannot simulate."""
-
-    def check(value: object) -> object:
-        if value != supported:
-            raise ValueError(f"{value!r} is not available in this version. Leave the key out.")
-        return value
-
-    return AfterValidator(check)
+from lecosim.scenarios.devices.base import DeviceSpec
+from lecosim.scenarios.devices.battery import BatterySpec
+from lecosim.scenarios.devices.generator import GeneratorSpec
+from lecosim.scenarios.devices.sheddable import SheddableSpec
+from lecosim.scenarios.devices.vehicle import VehicleSpec
+from lecosim.scenarios.keys import (
+    ClockTime,
+    FileSeries,
+    Name,
+    NonNegative,
+    OneOrMore,
+    PositiveShare,
+    Series,
+    Share,
+    Summed,
+    Table,
+    Zone,
+)
+from lecosim.scenarios.limits import MAX_DAYS, MAX_MEMBERS
 
 
 def _as_date(value: object) -> object:
@@ -47,23 +33,10 @@ def _as_date(value: object) -> object:
         raise ValueError(f"{value!r} is not a date. Write it as 2024-06-03.") from None
 
 
-def _as_time(value: object) -> object:
-    try:
-        return time.fromisoformat(value.zfill(5)) if isinstance(value, str) else value
-    except ValueError:
-        raise ValueError(f'{value!r} is not a time of day. Write it as "08:00".') from None
-
-
 def _ascending_from_midnight(stages: list[time]) -> list[time]:
     if any(stage.tzinfo for stage in stages) or stages[:1] != [time()] or stages != sorted(set(stages)):
         raise ValueError('the stages must be local clock times that start at "00:00". List them in order.')
     return stages
-
-
-def _printable(text: str) -> str:
-    if not text.strip() or any(ord(character) < 32 or 127 <= ord(character) < 160 for character in text):
-        raise ValueError(f"{text!r} is empty or holds control characters. Use plain text on one line.")
-    return text
 
 
 def _index_or_name(bus: object) -> object:
@@ -78,57 +51,7 @@ def _count_or_auto(value: object) -> object:
     return value
 
 
-Zone = Annotated[str, AfterValidator(_known_zone)]
-Name = Annotated[str, AfterValidator(_printable)]
 Bus = Annotated[int | str, BeforeValidator(_index_or_name)]
-NonNegative = Annotated[float, Field(ge=0)]
-Share = Annotated[float, Field(ge=0, le=1)]
-PositiveShare = Annotated[float, Field(gt=0, le=1)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
-
-
-class FileSeries(Table):
-    file: Name
-    column: str | None = None
-    unit: str | None = None
-    scale: float = 1.0
-    add: float = 0.0
-    stamps: Literal["start", "end"] | None = None
-    timezone: Zone | None = None
-    where: dict[str, Annotated[str, BeforeValidator(lambda cell: str(cell) if type(cell) is int else cell)]] | None = (
-        None
-    )
-    cumulative: bool | None = None
-    dates: Literal["day-first", "month-first"] | None = None
-    decimal: Literal[".", ","] | None = None
-    sheet: str | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
-
-
-class DailySeries(Table):
-    """Values that divide the local clock's 24 hours evenly, and hold on every day."""
-
-    daily: Annotated[list[float], Field(min_length=1)]
-
-
-def _series_kind(value: Any) -> str:
-    if isinstance(value, DailySeries) or (isinstance(value, dict) and "daily" in value):
-        return "<daily>"
-    if isinstance(value, FileSeries | dict):
-        return "<file>"
-    return "<list>" if isinstance(value, list) else "<number>"
-
-
-Series = Annotated[
-    Annotated[float, Tag("<number>")]
-    | Annotated[list[float], Tag("<list>")]
-    | Annotated[DailySeries, Tag("<daily>")]
-    | Annotated[FileSeries, Tag("<file>")],
-    Discriminator(_series_kind),
-]
 
 
 class NetworkSpec(Table):
@@ -143,70 +66,32 @@ class TariffSpec(Table):
     currency: Name = "EUR"
     buy: Series
     sell: Series
-    peak_per_kw: Annotated[float, _only(0)] = 0.0
-    reserve_per_kw: Annotated[float, _only(0)] = 0.0
-    fee_per_kwh: Annotated[float, _only(0)] = 0.0
-    settlement: Literal["metered", "contracted"] = "metered"
+    peak_per_kw: NonNegative = 0.0
+    reserve_per_kw: NonNegative = 0.0
+    fee_per_kwh: NonNegative = 0.0
+    settlement: Literal["metered", "contracted", "shared"] = "metered"
 
 
 class UncertaintySpec(Table):
     truth: Literal["sampled", "measured"] = "sampled"
     scenarios: Annotated[int, Field(ge=1, le=10_000)] = 200
     branches: Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)] = 3
-    stages: Annotated[list[Annotated[time, BeforeValidator(_as_time)]], AfterValidator(_ascending_from_midnight)] = [
-        time(0),
-        time(8),
-        time(16),
-    ]
+    stages: Annotated[list[ClockTime], AfterValidator(_ascending_from_midnight)] = Field(
+        default=[time(0), time(8), time(16)]
+    )
     updated_forecasts: bool = True
     load_error: Share = 0.2
     pv_error: Share = 0.2
     autocorrelation: Share = 0.95
     pv_correlation: Share = 0.8
+    wind_error: Share = 0.3
+    wind_correlation: Share = 0.8
 
 
 class EmsSpec(Table):
-    coordination: Annotated[Literal["bilateral", "pool"], _only("bilateral")] = "bilateral"
-    grid_limits: Annotated[bool, _only(False)] = False
+    coordination: Literal["bilateral", "pool"] | None = None
+    grid_limits: bool = False
     rules_hour: Annotated[float, Field(ge=0, le=24)] = 18.0
-
-
-class BatterySpec(Table):
-    capacity_kwh: NonNegative
-    power_kw: NonNegative | None = None
-    charge_kw: NonNegative | None = None
-    discharge_kw: NonNegative | None = None
-    charge_efficiency: PositiveShare = 0.95
-    discharge_efficiency: PositiveShare = 0.95
-    min_soc: Annotated[float, Field(ge=0, lt=1)] = 0.1
-    initial_soc: Share | None = None
-    final_soc: Share | None = None
-    usage_per_kwh: NonNegative = 0.0
-
-    def resolved(self) -> dict[str, float]:
-        """The keys whose defaults follow from others."""
-        power_kw = self.capacity_kwh if self.power_kw is None else self.power_kw
-        initial_soc = max(0.5, self.min_soc) if self.initial_soc is None else self.initial_soc
-        return {
-            "charge_kw": power_kw if self.charge_kw is None else self.charge_kw,
-            "discharge_kw": power_kw if self.discharge_kw is None else self.discharge_kw,
-            "initial_soc": initial_soc,
-            "final_soc": max(initial_soc, self.min_soc) if self.final_soc is None else self.final_soc,
-        }
-
-    def build(self) -> Battery:
-        resolved = self.resolved()
-        return Battery(
-            capacity_kwh=self.capacity_kwh,
-            floor_kwh=self.capacity_kwh * self.min_soc,
-            initial_kwh=self.capacity_kwh * resolved["initial_soc"],
-            final_kwh=self.capacity_kwh * resolved["final_soc"],
-            charge_kw=resolved["charge_kw"],
-            discharge_kw=resolved["discharge_kw"],
-            charge_efficiency=self.charge_efficiency,
-            discharge_efficiency=self.discharge_efficiency,
-            usage_per_kwh=self.usage_per_kwh,
-        )
 
 
 class MemberSpec(Table):
@@ -214,17 +99,40 @@ class MemberSpec(Table):
     bus: Bus | None = None
     power_factor: PositiveShare = 1.0
     load: Series = 0.0
-    pv: Series = 0.0
+    pv: Summed = 0.0
+    wind: Summed | None = None
     imported: Series | None = None
     exported: Series | None = None
     load_forecast: Series | None = None
     pv_forecast: Series | None = None
     load_updated_forecast: Series | None = None
     pv_updated_forecast: Series | None = None
-    battery: BatterySpec | None = None
+    import_cap_kw: NonNegative | None = None
+    export_cap_kw: NonNegative | None = None
+    battery: OneOrMore[BatterySpec] | None = None
+    sheddable: OneOrMore[SheddableSpec] | None = None
+    generator: OneOrMore[GeneratorSpec] | None = None
+    vehicle: OneOrMore[VehicleSpec] | None = None
+
+    def devices(self) -> dict[str, DeviceSpec]:
+        """By place in the member, such as `battery` or `generator[1]`."""
+        found = {}
+        for key, value in self:
+            for place, device in (
+                enumerate(value) if isinstance(value, list) and key not in MEMBER_SERIES else [(None, value)]
+            ):
+                if isinstance(device, DeviceSpec):
+                    found[key if place is None else f"{key}[{place}]"] = device
+        return found
+
+    def first_battery(self) -> BatterySpec | None:
+        """The one that the compiled kernel can schedule."""
+        batteries = (device for device in self.devices().values() if isinstance(device, BatterySpec))
+        return next((battery for battery in batteries if battery.ramp_kw_per_hour is None), None)
 
     def resolved(self, bus: int) -> "MemberSpec":
-        battery = self.battery and self.battery.model_copy(update=self.battery.resolved())
+        own = self.battery
+        battery = [one.resolved() for one in own] if isinstance(own, list) else own and own.resolved()
         return self.model_copy(update={"bus": bus, "battery": battery})
 
 

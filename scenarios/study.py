@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lecosim.community.arrays import Floats
+from lecosim.community.fleet import Fleet
 from lecosim.community.members import Community
 from lecosim.community.network import Network
 from lecosim.scenarios import history, sampling
@@ -33,6 +34,7 @@ class DaySeries:
     own_forecast: Profiles | None = None
     """The user's day-ahead forecasts of measured data. NaN for a member who has none."""
     own_updated_forecast: Profiles | None = None
+    others: Fleet | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class Study:
     def steps(self) -> int:
         return sum(day.steps for day in self.days)
 
+    def fleet(self, day: Day) -> Fleet:
+        return self.community.fleet(day.steps, self.series[day].others)
+
     def truth(self, day: Day) -> Profiles:
         """What happens. Only the world may look."""
         profiles, uncertainty = self.series[day].profiles, self.spec.uncertainty
@@ -72,12 +77,14 @@ class Study:
             history.Past(past, seen.profiles, seen.own_forecast) for past in window if (seen := self.series.get(past))
         ]
         if uncertainty.truth == "measured" and len(earlier) >= history.MIN_HISTORY_DAYS:
-            load, pv, scenarios = history.look_ahead(day, earlier, series.own_forecast, uncertainty.scenarios, rng)
+            (load, pv, *wind), scenarios = history.look_ahead(
+                day, earlier, series.own_forecast, uncertainty.scenarios, rng
+            )
         else:
             # Measured data comes here only if every series that varies has the user's forecast.
             expected = _preferred(series.own_forecast, series.profiles)
-            load = sampling.as_forecast(expected.load_kw, uncertainty, day.step_minutes)
-            pv = sampling.as_forecast(expected.pv_kw, uncertainty, day.step_minutes)
+            quantities = (power_kw for power_kw in vars(expected).values() if power_kw is not None)
+            load, pv, *wind = (sampling.as_forecast(kw, uncertainty, day.step_minutes) for kw in quantities)
             scenarios = sampling.draw_days(expected, uncertainty, day.step_minutes, uncertainty.scenarios, rng)
         if series.own_updated_forecast:
             latest = _preferred(series.own_updated_forecast, Profiles(load.power_kw, pv.power_kw))
@@ -88,6 +95,8 @@ class Study:
             sell_price=series.sell_price,
             load=load,
             pv=pv,
+            wind=wind[0] if wind else None,
+            others=series.others,
             scenarios=scenarios,
             stages=day.split(uncertainty.stages),
             branches=uncertainty.branches,
@@ -105,4 +114,8 @@ class Study:
 def _preferred(own: Profiles | None, otherwise: Profiles) -> Profiles:
     if own is None:
         return otherwise
-    return Profiles(history.preferred(own.load_kw, otherwise.load_kw), history.preferred(own.pv_kw, otherwise.pv_kw))
+    return Profiles(
+        history.preferred(own.load_kw, otherwise.load_kw),
+        history.preferred(own.pv_kw, otherwise.pv_kw),
+        otherwise.wind_kw,
+    )

@@ -1,16 +1,20 @@
 """Lay a study's series onto its days, and onto the history that measured data needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
+from itertools import count, takewhile
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.scenarios.days import MINUTES_PER_DAY, Day
+from lecosim.scenarios.equipment import device_series, other_devices
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.history import HISTORY_DAYS, MIN_HISTORY_DAYS, SETTLED_HISTORY_DAYS
 from lecosim.scenarios.intervals import Intervals
+from lecosim.scenarios.keys import is_list_of_tables
 from lecosim.scenarios.limits import MAX_MEMBER_STEPS
 from lecosim.scenarios.member_series import (
     MEASURED_KEYS,
@@ -37,12 +41,14 @@ def lay_out(
         return [], {}, None
     check_series_keys(spec, findings)
     places = [member_place(index, member.name) for index, member in enumerate(spec.members)]
-    wanted = {
-        f"{place}.{key}": series
-        for key in MEMBER_SERIES
-        for place, member in zip(places, spec.members, strict=True)
-        if (series := getattr(member, key)) is not None
-    }
+    wanted = device_series(spec)
+    for key in MEMBER_SERIES:
+        for place, member in zip(places, spec.members, strict=True):
+            if is_list_of_tables(series := getattr(member, key)):
+                wanted |= {f"{place}[{index}].{key}": part for index, part in enumerate(series)}
+                series = 0.0
+            if series is not None:
+                wanted[f"{place}.{key}"] = series
     sources = reader.read(wanted | {"tariff.buy": spec.tariff.buy, "tariff.sell": spec.tariff.sell})
     if findings.has_problem_at(*CALENDAR_KEYS):
         return [], {}, None
@@ -69,6 +75,8 @@ def lay_out(
                 values[row] = 0.0
                 with findings.at(place):
                     values[row] = sample(sources[place], history, days)
+                    for part in takewhile(sources.__contains__, (f"{owners[row]}[{index}].{key}" for index in count())):
+                        values[row] += sample(sources[part], history, days)
                 if key in MEASURED_KEYS and np.isnan(values[row]).any():
                     incomplete.append(place)
         return np.ascontiguousarray(values.T)
@@ -82,8 +90,10 @@ def lay_out(
     for day in (*history, *days):
         rows, step = slice(step, step + day.steps), step + day.steps
         if not np.isnan(profiles[rows].net_kw).any():
-            own = (forecast and forecast[rows] for forecast in forecasts)
-            series[day] = DaySeries(profiles[rows], buy_price[rows, 0], sell_price[rows, 0], *own)
+            own, latest = (forecast and forecast[rows] for forecast in forecasts)
+            series[day] = DaySeries(profiles[rows], buy_price[rows, 0], sell_price[rows, 0], own, latest)
+    for day, others in other_devices(spec, sources, {day: series[day] for day in days if day in series}, findings):
+        series[day] = replace(series[day], others=others)
     if measured:
         _check_history(first, sum(day in series for day in history), incomplete, needs_history(spec), findings)
     return days, series, horizon_steps if short else None

@@ -106,7 +106,7 @@ def _best_count(outlook: Outlook) -> int:
 
 def _scale_kw(outlook: Outlook) -> Floats:
     forecast = outlook.forecast
-    floor_kw = FLOOR_SHARE * (forecast.load_kw + forecast.pv_kw).mean(axis=0)
+    floor_kw = FLOOR_SHARE * (forecast.load_kw + forecast.generation_kw).mean(axis=0)
     return np.asarray(np.maximum(np.abs(forecast.net_kw), np.where(floor_kw > 0, floor_kw, 1.0)))
 
 

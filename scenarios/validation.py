@@ -9,7 +9,8 @@ from pydantic_core import ErrorDetails
 
 from lecosim.community.errors import suggest
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.spec import FileSeries, StudySpec, Table
+from lecosim.scenarios.keys import FileSeries, Table
+from lecosim.scenarios.spec import StudySpec
 
 Document = dict[str, Any]
 Location = Sequence[str | int]
@@ -23,7 +24,6 @@ STAND_INS: Document = {
     "members": [{"name": UNNAMED}],
 }
 """Take the place of required keys that are wrong, so that the rest can still be checked."""
-NOT_AVAILABLE = {"wind", "sheddable", "generator", "ageing"}
 EXAMPLES = {
     "tariff": "a [tariff] table with buy and sell",
     "members": "a [[members]] table for each member, or members_file",
@@ -32,6 +32,8 @@ EXAMPLES = {
     "name": 'name = "house-1"',
     "file": 'file = "homes.csv"',
     "capacity_kwh": "capacity_kwh = 6.4",
+    "arrival": 'arrival = "18:00"',
+    "departure": 'departure = "07:00"',
 }
 
 
@@ -57,7 +59,7 @@ def member_place(index: int, name: object) -> str:
 
 def _keys(location: Location) -> list[str | int]:
     """Without the tags that tell the kinds of series apart."""
-    return [key for key in location if key not in ("<number>", "<list>", "<daily>", "<file>")]
+    return [key for key in location if key not in ("<number>", "<list>", "<daily>", "<file>", "<one>", "<more>")]
 
 
 def _place(document: Document, location: Location) -> str:
@@ -72,9 +74,7 @@ def _explain(error: ErrorDetails) -> str:
     key, kind, given = str(error["loc"][-1]), error["type"], repr(error["input"])
     given = given if len(given) <= 60 else given[:57] + "..."
     if kind == "missing":
-        return f"is missing. Add it, such as {EXAMPLES[key]}."
-    if kind == "extra_forbidden" and key in NOT_AVAILABLE:
-        return "is not available in this version. Leave the key out."
+        return f"is missing. Add it, such as {EXAMPLES[key]}." if key in EXAMPLES else "is missing. Add it."
     if kind == "extra_forbidden":
         return f"unknown key {key!r}. {suggest(key, _table_at(error['loc'][:-1]).model_fields)}"
     if kind == "value_error":
@@ -92,11 +92,11 @@ def _explain(error: ErrorDetails) -> str:
     return f"is {given}. {error['msg'].replace('Input should be', 'Make it')}."
 
 
-def _tables_in(annotation: Any) -> Iterator[type[Table]]:
+def tables_in(annotation: Any) -> Iterator[type[Table]]:
     if isinstance(annotation, type) and issubclass(annotation, Table):
         yield annotation
     for argument in get_args(annotation):
-        yield from _tables_in(argument)
+        yield from tables_in(argument)
 
 
 def _table_at(location: Location) -> type[Table]:
@@ -104,8 +104,8 @@ def _table_at(location: Location) -> type[Table]:
     for key in location:
         if key in ("<daily>", "<file>"):
             tables = [table for table in tables if str(key).strip("<>") in table.model_fields]
-        elif isinstance(key, str):
-            tables = list(_tables_in(tables[0].model_fields[key].annotation))
+        elif isinstance(key, str) and not key.startswith("<"):
+            tables = list(tables_in(tables[0].model_fields[key].annotation))
     return tables[0]
 
 

@@ -1,4 +1,4 @@
-"""Solve a scheduling problem by parallel bilateral ADMM: members answer, the board agrees, repeat."""
+"""Solve a scheduling problem by parallel ADMM: members answer, the board agrees, repeat."""
 
 import math
 from collections.abc import Callable
@@ -9,13 +9,15 @@ import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 from lecosim.community.losses import quadratic_shares_kw
-from lecosim.scheduling.consensus import Board, Residuals, agree, quote, rebalance
+from lecosim.scheduling.consensus import Bilateral, Board, Residuals, quote, rebalance
 from lecosim.scheduling.curtailment import trimmed
+from lecosim.scheduling.deadline import Deadline
 from lecosim.scheduling.loss_factors import LossFactors
+from lecosim.scheduling.pool import Pool
 from lecosim.scheduling.problem import Problem, Schedule
 from lecosim.scheduling.responses import responses, worthwhile_threads
 from lecosim.scheduling.scouting import scout, turned
-from lecosim.scheduling.terms import TERMS, TermsArray
+from lecosim.scheduling.terms import TERMS
 
 # Shares of the community's scale, so that a study in MW or in cents needs no tuning.
 TOLERANCE = 0.001
@@ -37,8 +39,8 @@ class Scale:
 
     @classmethod
     def of(cls, problem: Problem) -> "Scale":
-        battery_kw = np.mean([battery.charge_kw for battery in problem.batteries])
-        power_kw = max(np.mean(problem.load_kw + problem.pv_kw), battery_kw / 10)
+        device_kw = problem.by_member(np.maximum(problem.fleet.high_kw, -problem.fleet.low_kw)).mean()
+        power_kw = max(np.mean(problem.load_kw + problem.pv_kw), device_kw / 10)
         price = np.mean(np.maximum(np.abs(problem.buy_price), np.abs(problem.sell_price)))
         return cls(float(power_kw) or 1.0, float(price) or 1.0)
 
@@ -53,7 +55,7 @@ class Iterate:
     penalty: Floats
 
     def select(self, slots: slice, outcomes: slice | Ints) -> "Iterate":
-        schedule = Schedule(self.schedule.battery_kw[slots], self.schedule.curtailed_kw[outcomes])
+        schedule = Schedule(self.schedule.device_kw[slots], self.schedule.curtailed_kw[outcomes])
         return Iterate(schedule, self.price[outcomes], self.penalty[outcomes])
 
 
@@ -76,6 +78,7 @@ def solve(
     scale: Scale | None = None,
     threads: int | None = None,
     max_iterations: int = MAX_ITERATIONS,
+    deadline: Deadline | None = None,
     watch: Watch | None = None,
 ) -> tuple[Iterate, Convergence]:
     """Iterate until both residuals are within `tolerance` of the scale, which defaults to the problem's.
@@ -84,13 +87,25 @@ def solve(
     At awkward prices ADMM finds a local optimum, so it first tries several starts for the cheapest.
     """
     scale, threads = scale or Scale.of(problem), threads or worthwhile_threads(problem)
-    run = partial(_iterate, tolerance, scale, threads, watch)
-    if not len(problem.awkward):
+    run = partial(_iterate, tolerance, scale, threads, deadline, watch)
+    if not (len(problem.awkward) and problem.plain):
         return run(max_iterations, problem, start or problem.idle())
     negligible = tolerance * scale.price * scale.power_kw * problem.horizon.step_hours
     best, iterations = _explore(problem, start, partial(run, min(max_iterations, TRIAL_ITERATIONS)), negligible)
     solution, convergence = run(max_iterations, problem, best)
     return solution, replace(convergence, iterations=iterations + convergence.iterations)
+
+
+def solve_apart(problem: Problem, tolerance: float = TOLERANCE) -> tuple[Schedule, Convergence]:
+    """Each member plans for its own meter. The convergence is that of the member who fared worst."""
+    schedule, reports = problem.idle(), [Convergence()]
+    least_kw, most_kw = problem.meter_range_kw
+    for member in np.flatnonzero((most_kw > least_kw).any(axis=0)).tolist():
+        solution, convergence = solve(problem.alone(member), tolerance)
+        schedule.device_kw[:, problem.devices_of(member)] = solution.schedule.device_kw
+        schedule.curtailed_kw[:, [member]] = solution.schedule.curtailed_kw
+        reports.append(convergence)
+    return schedule, max(reports, key=lambda report: (not report.converged, report.iterations))
 
 
 def _explore(
@@ -119,6 +134,7 @@ def _iterate(
     tolerance: float,
     scale: Scale,
     threads: int,
+    deadline: Deadline | None,
     watch: Watch | None,
     max_iterations: int,
     problem: Problem,
@@ -129,34 +145,44 @@ def _iterate(
     # The residual sums over the members, whose mismatches add up like independent errors.
     tolerance_kw = tolerance * scale.power_kw * math.sqrt(len(problem.batteries))
     start = start if isinstance(start, Iterate) else _cold_start(problem, start, penalty)
-    board, battery_kw = _open_board(problem, start), np.array(start.schedule.battery_kw.T, order="C")
+    board, device_kw = _open_board(problem, start), np.array(start.schedule.device_kw.T, order="C")
     terms = np.zeros(board.price.shape, TERMS)
     losses = LossFactors(problem, terms)
-    _post_tariff(problem, board, terms)
+    terms["fee"], terms["fee_band_kw"] = 0 if problem.fee is None else problem.fee, TOLERANCE * scale.power_kw
+    coordination = (Pool if problem.pooled else Bilateral)(problem, board, terms)
+    tariff = _tariff(problem, board)
+    coordination.post(*tariff)
     residuals = Residuals(*np.zeros((3, len(board.penalty))))
 
     iterations, next_rebalance, converged = 0, 3, False
-    with responses(problem, terms, inertia, battery_kw, board.meter_kw, threads) as respond_all:
-        while not converged and iterations < max_iterations:
+    with responses(problem, terms, inertia, device_kw, board.meter_kw, threads) as respond_all:
+        while (
+            not converged
+            and iterations < max_iterations
+            and not (iterations and deadline and not deadline.seconds_left)
+        ):
             iterations += 1
             quote(board, losses.at(board.meter_kw, iterations), losses.curvature_per_kw, inertia, terms)
+            coordination.quote()
             respond_all()
-            agree(board, terms, residuals)
+            coordination.agree(residuals)
             if watch:
-                watch(_read_schedule(problem, board, battery_kw), float(residuals.mismatch_kw.max()))
+                watch(_read_schedule(problem, board, device_kw), float(residuals.mismatch_kw.max()))
             converged = bool(
                 residuals.mismatch_kw.max() <= tolerance_kw
                 and residuals.spread.max() <= tolerance_kw * penalty
                 and residuals.drag.max() <= DRAG_TOLERANCE * scale.price
-                and not _post_tariff(problem, board, terms)
             )
+            if converged and not np.array_equal(tariff, tariff := _tariff(problem, board)):
+                coordination.post(*tariff)
+                converged = False
             if not converged and iterations == next_rebalance:
                 rebalance(board, residuals, penalty, tolerance_kw / 2)
                 # Ever more rarely: ADMM is sure to converge only while its penalty stands still.
                 next_rebalance += 3 + iterations // 20
 
     convergence = Convergence(iterations, float(residuals.mismatch_kw.max()), converged)
-    return _read_board(problem, board, battery_kw), convergence
+    return _read_board(problem, board, device_kw), convergence
 
 
 def _cold_start(problem: Problem, schedule: Schedule, penalty: float) -> Iterate:
@@ -165,35 +191,33 @@ def _cold_start(problem: Problem, schedule: Schedule, penalty: float) -> Iterate
 
 
 def _open_board(problem: Problem, start: Iterate) -> Board:
-    """Agree on trades that leave each member an equal part of the exchange with the utility."""
+    """In a pool each member buys its whole draw. Otherwise each keeps an equal part of the exchange."""
     meter_kw = problem.meter_kw(start.schedule)
     draw_kw = meter_kw + quadratic_shares_kw(problem.resistance_per_kw, meter_kw)
     agreed_kw = draw_kw - draw_kw.mean(axis=1, keepdims=True)
+    if problem.pooled:
+        agreed_kw += problem.substation_kw(meter_kw)[:, None] / len(problem.batteries)
     by_outcome = (start.price, agreed_kw, start.penalty, meter_kw)
     return Board(*(np.array(array.T, order="C") for array in by_outcome))
 
 
-def _read_schedule(problem: Problem, board: Board, battery_kw: Floats) -> Schedule:
-    uncurtailed_kw = problem.meter_kw(Schedule(battery_kw.T, np.zeros_like(problem.pv_kw)))
-    return Schedule(battery_kw.T, np.clip(board.meter_kw.T - uncurtailed_kw, 0, problem.curtailable_kw))
+def _read_schedule(problem: Problem, board: Board, device_kw: Floats) -> Schedule:
+    uncurtailed_kw = problem.meter_kw(Schedule(device_kw.T, np.zeros_like(problem.pv_kw)))
+    return Schedule(device_kw.T, np.clip(board.meter_kw.T - uncurtailed_kw, 0, problem.curtailable_kw))
 
 
-def _read_board(problem: Problem, board: Board, battery_kw: Floats) -> Iterate:
-    schedule = trimmed(problem, _read_schedule(problem, board, battery_kw))
+def _read_board(problem: Problem, board: Board, device_kw: Floats) -> Iterate:
+    schedule = trimmed(problem, _read_schedule(problem, board, device_kw))
     low, high = np.sort([problem.buy_price, problem.sell_price], axis=0)
-    return Iterate(schedule, board.price.clip(low, high).T, board.penalty)
+    return Iterate(schedule, (board.price if problem.pooled else board.price.clip(low, high)).T, board.penalty)
 
 
-def _post_tariff(problem: Problem, board: Board, terms: TermsArray) -> bool:
-    """Put the utility's prices into the terms, and say whether that changed them.
+def _tariff(problem: Problem, board: Board) -> tuple[Floats, Floats]:
+    """The utility's prices as ADMM sees them.
 
     Where selling pays more than buying costs, members would do both at once. There the price of the
     community's present direction holds both ways; if the direction has turned on convergence, ADMM goes on.
     """
-    buy_price, sell_price = problem.buy_price, problem.sell_price
-    if (sell_price > buy_price).any():
-        losses_kw = quadratic_shares_kw(problem.resistance_per_kw, board.meter_kw.T).sum(axis=1)
-        buy_price, sell_price = problem.one_way_prices(board.meter_kw.sum(axis=0) + losses_kw + problem.base_loss_kw)
-    changed = not np.array_equal(terms["buy_price"][0], buy_price)
-    terms["buy_price"], terms["sell_price"] = buy_price, sell_price
-    return changed
+    if (problem.sell_price > problem.buy_price).any():
+        return problem.one_way_prices(problem.substation_kw(board.meter_kw.T))
+    return problem.buy_price, problem.sell_price

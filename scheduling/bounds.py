@@ -1,6 +1,9 @@
 """What planning on a tree is worth, and what foresight would add (Orozco et al. 2022, table 2)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +14,7 @@ from lecosim.scheduling.problem import Problem, Schedule
 
 TOLERANCE = admm.TOLERANCE / 10
 """The figures are small differences between large costs."""
-SERIES = ("load_kw", "pv_kw", "buy_price", "sell_price", "base_loss_kw")
+SERIES = ("load_kw", "pv_kw", "buy_price", "sell_price", "base_loss_kw", "fee")
 
 
 @dataclass(frozen=True)
@@ -27,27 +30,30 @@ def expected_value_plan(problem: Problem) -> ExpectedValuePlan:
     horizon = problem.horizon
     steps = horizon.slot_step[horizon.outcome_slot]
     to_mean = (steps == np.arange(steps.max() + 1)[:, None]) * horizon.outcome_probability
-    mean = _on_chain(problem, {name: to_mean @ getattr(problem, name) for name in SERIES})
+    mean = _on_chain(problem, lambda series: to_mean @ series)
     plan = admm.solve(mean, TOLERANCE)[0].schedule
     curtailed_kw = np.minimum(plan.curtailed_kw[steps], problem.curtailable_kw)
-    return ExpectedValuePlan(Schedule(plan.battery_kw[horizon.slot_step], curtailed_kw), mean.meter_kw(plan)[steps])
+    return ExpectedValuePlan(Schedule(plan.device_kw[horizon.slot_step], curtailed_kw), mean.meter_kw(plan)[steps])
 
 
 def wait_and_see_cost(problem: Problem, solution: admm.Iterate) -> float:
     """The expected cost if each leaf's day were known beforehand. Each starts from the tree's `solution`."""
     horizon, cost = problem.horizon, 0.0
     for outcomes in _leaf_outcomes(problem):
-        day = _on_chain(problem, {name: getattr(problem, name)[outcomes] for name in SERIES})
+        day = _on_chain(problem, itemgetter(outcomes))
         start = solution.select(slice(None), outcomes)
-        battery_kw = start.schedule.battery_kw[horizon.outcome_slot[outcomes]]
-        start = replace(start, schedule=replace(start.schedule, battery_kw=battery_kw))
+        device_kw = start.schedule.device_kw[horizon.outcome_slot[outcomes]]
+        start = replace(start, schedule=replace(start.schedule, device_kw=device_kw))
         schedules = start.schedule, admm.solve(day, TOLERANCE, start=start)[0].schedule
         cost += horizon.outcome_probability[outcomes[-1]] * min(map(day.cost, schedules))
     return float(cost)
 
 
-def _on_chain(problem: Problem, series: dict[str, Floats]) -> Problem:
-    return replace(problem, horizon=chain(len(series["load_kw"]), problem.horizon.step_hours), **series)  # type: ignore[arg-type]
+def _on_chain(problem: Problem, by_step: Callable[[Floats], Floats]) -> Problem:
+    """`by_step` takes a series from the tree's outcomes to the day's steps."""
+    series: Any = {name: by_step(values) for name in SERIES if (values := getattr(problem, name)) is not None}
+    grid = problem.grid and replace(problem.grid, bound_kw=by_step(problem.grid.bound_kw))
+    return replace(problem, horizon=chain(len(series["load_kw"]), problem.horizon.step_hours), grid=grid, **series)
 
 
 def _leaf_outcomes(problem: Problem) -> list[Ints]:

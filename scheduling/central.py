@@ -13,7 +13,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from lecosim.community.arrays import Floats
-from lecosim.scheduling.blocks import problem_member, read_schedule, write_guess
+from lecosim.scheduling.blocks import problem_member, read_held, read_schedule, reserve_block, write_guess
 from lecosim.scheduling.curtailment import trimmed
 from lecosim.scheduling.deadline import Deadline
 from lecosim.scheduling.matrices import Block, Either
@@ -35,6 +35,8 @@ class Optimum:
     """The best cost after each solve."""
     timed_out: bool
     """Whether the deadline came before the bounds met."""
+    held_kw: Floats | None = None
+    """If reserve has a price: upward and downward, by slot and device. The costs are then net of its income."""
 
 
 def solve(
@@ -44,9 +46,9 @@ def solve(
 
     At awkward prices the search starts from `guess`, a feasible schedule, and returns none that is dearer.
     """
-    deadline, modes = deadline or Deadline(), _loss_modes(problem.resistance_per_kw)
+    deadline, modes = deadline or Deadline(), loss_modes(problem.resistance_per_kw)
     low, high = _flow_range(problem, modes)
-    model = _build(problem, modes, np.maximum(low**2, high**2).sum(axis=1))
+    model = build(problem, modes, np.maximum(low**2, high**2).sum(axis=1))
     guess = guess if len(problem.awkward) else None
     if guess:
         suggest(list(model.members.values()), model.utility, problem, guess)
@@ -56,7 +58,7 @@ def solve(
     milp.add([square.ceiling() for (outcome, _), square in squares.items() if lowest_price[outcome] < 0])
 
     best, costs = (guess, [problem.cost(guess)]) if guess else (problem.idle(), [np.inf])
-    lower_bound, timed_out = -np.inf, False
+    lower_bound, timed_out, held_kw = -np.inf, False, None
     while True:
         try:
             milp.solve(share=0.5)
@@ -66,8 +68,9 @@ def solve(
             timed_out = True
             break
         schedule = trimmed(problem, read_schedule(list(model.members.values())))
-        if (cost := problem.cost(schedule)) < costs[-1]:
-            best = schedule
+        reserve_kw = model.reserve.symmetric_kw.value if problem.reserve_price else 0
+        if (cost := problem.cost(schedule) - problem.reserve_price * reserve_kw) < costs[-1]:
+            best, held_kw = schedule, read_held(list(model.members.values())) if problem.reserve_price else None
         costs.append(min(cost, costs[-1]))
         lower_bound = max(lower_bound, milp.lower_bound)
         price = milp.duals()[milp.matrices.row_numbers(model.substation.values())] / _hours(problem)
@@ -76,7 +79,7 @@ def solve(
         if milp.timed_out or not _tighten(problem, milp, squares, cost - milp.objective):
             timed_out = milp.timed_out
             break
-    return Optimum(best, costs[-1], lower_bound, price, tuple(costs[1:]), timed_out)
+    return Optimum(best, costs[-1], lower_bound, price, tuple(costs[1:]), timed_out, held_kw)
 
 
 def _tighten(problem: Problem, milp: Milp, squares: dict[tuple[int, int], Square], unexplained: float) -> bool:
@@ -101,7 +104,7 @@ def _hours(problem: Problem) -> Floats:
     return problem.horizon.outcome_probability * problem.horizon.step_hours
 
 
-def _loss_modes(resistance_per_kw: Floats) -> Floats:
+def loss_modes(resistance_per_kw: Floats) -> Floats:
     """Rows m such that the meters p lose the sum of (m p)^2, whether the network is radial or meshed."""
     left, modes = resistance_per_kw.copy(), []
     # Cholesky's method from the nearest member outwards, which on a tree gives the branches' flows.
@@ -127,7 +130,12 @@ def substation_block(block: Block, problem: Problem, least_kw: Floats, most_kw: 
     inverted = np.flatnonzero(problem.sell_price > problem.buy_price)
     block.either = [Either(int(step[o]), block.buy_kw[o], block.sell_kw[o]) for o in inverted]
     bills = (problem.buy_price[o] * block.buy_kw[o] - problem.sell_price[o] * block.sell_kw[o] for o in outcomes)
-    block.cost = pyo.Expression(expr=sum(hours[o] * bill for o, bill in enumerate(bills)))
+    cost = sum(hours[o] * bill for o, bill in enumerate(bills))
+    if problem.peak_price:
+        block.peak_kw = pyo.Var(bounds=(problem.free_peak_kw, None))
+        block.peak = pyo.Constraint(outcomes, rule=lambda b, o: b.buy_kw[o] - b.sell_kw[o] <= b.peak_kw)
+        cost += problem.peak_price * (block.peak_kw - problem.free_peak_kw)
+    block.cost = pyo.Expression(expr=cost)
 
 
 def suggest(members: list[Block], utility: Block, problem: Problem, guess: Schedule) -> None:
@@ -137,11 +145,13 @@ def suggest(members: list[Block], utility: Block, problem: Problem, guess: Sched
         side.set_values(dict(enumerate(power_kw.clip(min=0))), skip_validation=True)
 
 
-def _build(problem: Problem, modes: Floats, most_loss_kw: Floats) -> Block:
+def build(problem: Problem, modes: Floats, most_loss_kw: Floats) -> Block:
     outcomes, members, mode_rows = range(len(problem.load_kw)), range(len(problem.batteries)), range(len(modes))
     least_kw, most_kw = (meter_kw.sum(axis=1) + problem.base_loss_kw for meter_kw in problem.meter_range_kw)
     # A limit that binds would take a part of the price.
     spare_kw = 1e-3 * np.abs(problem.meter_range_kw).max()
+    if problem.loss_slope is not None:
+        spare_kw += (np.abs(problem.loss_slope) * np.abs(problem.meter_range_kw).max(axis=0)).sum(axis=1)
 
     def flow(m: Block, outcome: int, mode: int) -> Any:
         meters = (modes[mode, i] * m.members[i].meter_kw[outcome] for i in members if abs(modes[mode, i]) > 1e-9)
@@ -150,6 +160,8 @@ def _build(problem: Problem, modes: Floats, most_loss_kw: Floats) -> Block:
     def substation(m: Block, outcome: int) -> Any:
         meters_kw = sum(m.members[i].meter_kw[outcome] for i in members)
         losses_kw = sum(m.loss_kw[outcome, mode] for mode in mode_rows)
+        if problem.loss_slope is not None:
+            losses_kw += sum(problem.loss_slope[outcome, i] * m.members[i].meter_kw[outcome] for i in members)
         supply_kw = m.utility.buy_kw[outcome] - m.utility.sell_kw[outcome]
         return supply_kw - meters_kw - losses_kw == problem.base_loss_kw[outcome]
 
@@ -161,5 +173,34 @@ def _build(problem: Problem, modes: Floats, most_loss_kw: Floats) -> Block:
     model.loss_kw = pyo.Var(outcomes, mode_rows, within=pyo.NonNegativeReals)
     model.flows = pyo.Constraint(outcomes, mode_rows, rule=flow)
     model.substation = pyo.Constraint(outcomes, rule=substation)
-    model.cost = pyo.Objective(expr=model.utility.cost + sum(model.members[i].cost for i in members))
+    cost = model.utility.cost + sum(model.members[i].cost for i in members)
+    if problem.reserve_price:
+        model.reserve = pyo.Block(rule=lambda block: reserve_block(block, list(model.members.values())))
+        cost -= problem.reserve_price * model.reserve.symmetric_kw
+    if problem.grid:
+        model.grid = pyo.Block(rule=lambda block: _grid_block(block, problem, list(model.members.values())))
+        cost += model.grid.cost
+    model.cost = pyo.Objective(expr=cost)
     return model
+
+
+def _grid_block(block: Block, problem: Problem, members: list[Block]) -> None:
+    assert problem.grid
+    matrix, bound_kw, price = (
+        problem.grid.matrix.tolist(),
+        problem.grid.bound_kw,
+        _hours(problem) * problem.breach_price,
+    )
+
+    def limit(b: Block, outcome: int, row: int) -> Any:
+        used_kw = sum(
+            weight * member.meter_kw[outcome]
+            for weight, member in zip(matrix[row], members, strict=True)
+            if abs(weight) > 1e-9
+        )
+        return used_kw - b.over_kw[outcome, row] <= bound_kw[outcome, row]
+
+    indices = [range(size) for size in bound_kw.shape]
+    block.over_kw = pyo.Var(*indices, within=pyo.NonNegativeReals)
+    block.limits = pyo.Constraint(*indices, rule=limit)
+    block.cost = pyo.Expression(expr=sum(price[outcome] * over_kw for (outcome, _), over_kw in block.over_kw.items()))

@@ -94,6 +94,22 @@ def agree(board: Board, terms: TermsArray, residuals: Residuals) -> None:
         residuals.spread[outcome], residuals.drag[outcome] = spread, drag
 
 
+class Bilateral:
+    """Members trade with each other and with the utility, at its prices."""
+
+    def __init__(self, _: object, board: Board, terms: TermsArray) -> None:
+        self._board, self._terms = board, terms
+
+    def post(self, buy_price: Floats, sell_price: Floats) -> None:
+        self._terms["buy_price"], self._terms["sell_price"] = buy_price, sell_price
+
+    def quote(self) -> None:
+        """The common terms are already the bilateral ones."""
+
+    def agree(self, residuals: Residuals) -> None:
+        agree(self._board, self._terms, residuals)
+
+
 def rebalance(board: Board, residuals: Residuals, nominal_penalty: float, settled_kw: float) -> None:
     """Double or halve each outcome's own penalty to keep its two residuals alike.
 

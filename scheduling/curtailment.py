@@ -13,7 +13,7 @@ BISECTIONS = 30
 def trimmed(problem: Problem, schedule: Schedule) -> Schedule:
     """In each outcome the cheapest of: no curtailment, just enough to stop the export, the schedule's, and all."""
     most_kw = problem.curtailable_kw
-    if not most_kw.any():
+    if not (problem.plain and most_kw.any()):
         return schedule
     own_kw = np.clip(schedule.curtailed_kw, 0, most_kw)
 

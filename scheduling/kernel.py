@@ -1,7 +1,7 @@
 """One member's subproblem, solved exactly by a recursion over the value of stored energy.
 
 The energy that a slot stores is a monotone curve of that value. Going backwards, these curves add up to
-the *room* (capacity less energy) at which stored energy has each value, clipped to the battery's band.
+the *room* (minus the energy) at which stored energy has each value, clipped to the battery's band.
 Going forwards, the value stays constant until a clip bites, and each slot reads its power off its curve.
 """
 
@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
-from lecosim.community.battery import Battery
 from lecosim.scheduling import curves
 from lecosim.scheduling.compiled import compiled
 from lecosim.scheduling.curves import X, Y
@@ -19,14 +18,20 @@ from lecosim.scheduling.terms import TermsArray, best_meter_kw, cheapest_meter_k
 
 OFF_TARGET_PER_KWH = 1e15
 """Dearer than any price, so that the target is missed only when it is out of reach."""
-KINKS_PER_OUTCOME = 6
+KINKS_PER_OUTCOME = 10
+LOW_KW, HIGH_KW, DRAW_PRICE, FEED_PRICE = range(4)
+LEAST, MOST = 0, 1
 
 
 class Site(NamedTuple):
     """What only the member knows. Series run over the horizon's outcomes."""
 
-    battery: Battery
-    energy_kwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    limits: Floats
+    """By step: `LOW_KW`, `HIGH_KW`, `DRAW_PRICE` and `FEED_PRICE` of its battery."""
+    room_kwh: Floats
+    """The `LEAST` and `MOST` room at each step's start, and at the horizon's end. At first there is one value."""
     target_kwh: float
     net_kw: Floats
     """Load less PV."""
@@ -34,9 +39,9 @@ class Site(NamedTuple):
 
 
 @compiled
-def _insert(curve: Floats, size: int, power_kw: float, battery: Battery) -> int:
+def _insert(curve: Floats, size: int, power_kw: float, low_kw: float, high_kw: float) -> int:
     """Add a power to the sorted column Y, if the battery can run at it."""
-    if not -battery.discharge_kw < power_kw < battery.charge_kw:
+    if not low_kw < power_kw < high_kw:
         return size
     row = size
     while curve[row - 1, Y] > power_kw:
@@ -47,21 +52,21 @@ def _insert(curve: Floats, size: int, power_kw: float, battery: Battery) -> int:
 
 
 @compiled
-def list_kinks(site: Site, terms: TermsArray, first: int, last: int, curve: Floats) -> int:
+def list_kinks(site: Site, step: int, terms: TermsArray, first: int, last: int, curve: Floats) -> int:
     """Fill column Y with the battery powers at which a slot's price bends. Zero stands twice."""
-    battery = site.battery
-    curve[0, Y], curve[1, Y], curve[2, Y], curve[3, Y] = -battery.discharge_kw, 0.0, 0.0, battery.charge_kw
-    size = 4
+    low_kw, high_kw, size = site.limits[step, LOW_KW], site.limits[step, HIGH_KW], 4
+    curve[0, Y], curve[1, Y], curve[2, Y], curve[3, Y] = low_kw, 0.0, 0.0, high_kw
     for outcome in range(first, last):
-        net_kw, curtailable_kw = site.net_kw[outcome], site.curtailable_kw[outcome]
-        selling_kw, buying_kw = kinks_kw(terms[outcome])
-        size = _insert(curve, size, selling_kw - net_kw, battery)
-        size = _insert(curve, size, buying_kw - net_kw, battery)
-        if curtailable_kw > 0:
-            cheapest_kw = cheapest_meter_kw(terms[outcome])
-            size = _insert(curve, size, cheapest_kw - net_kw, battery)
-            for meter_kw in (selling_kw, buying_kw, cheapest_kw):
-                size = _insert(curve, size, meter_kw - net_kw - curtailable_kw, battery)
+        own, net_kw, curtailable_kw = terms[outcome], site.net_kw[outcome], site.curtailable_kw[outcome]
+        selling_kw, buying_kw = kinks_kw(own)
+        # A kink that does not apply is put out of reach.
+        band_kw = own.fee_band_kw if own.fee > 0 else np.inf
+        cheapest_kw = cheapest_meter_kw(own) if curtailable_kw > 0 else np.inf
+        for meter_kw in (selling_kw, buying_kw, -band_kw, band_kw, cheapest_kw):
+            if -np.inf < meter_kw < np.inf:
+                size = _insert(curve, size, meter_kw - net_kw, low_kw, high_kw)
+                if curtailable_kw > 0:
+                    size = _insert(curve, size, meter_kw - net_kw - curtailable_kw, low_kw, high_kw)
     return size
 
 
@@ -80,7 +85,7 @@ def price_kinks(
 
 
 @compiled
-def to_cells(battery: Battery, hours: float, last_kw: float, inertia: float, curve: Floats, size: int) -> None:
+def to_cells(site: Site, step: int, hours: float, last_kw: float, inertia: float, curve: Floats, size: int) -> None:
     """Turn (price, power) at the terminals into (value, energy stored) in the cells."""
     zero = 0
     while curve[zero, Y] < 0:
@@ -88,11 +93,11 @@ def to_cells(battery: Battery, hours: float, last_kw: float, inertia: float, cur
     for row in range(size):
         price = curve[row, X] + inertia * (curve[row, Y] - last_kw)
         if row <= zero:
-            curve[row, X] = price * battery.discharge_efficiency - battery.usage_per_kwh
-            curve[row, Y] *= hours / battery.discharge_efficiency
+            curve[row, X] = (price - site.limits[step, FEED_PRICE]) * site.discharge_efficiency
+            curve[row, Y] *= hours / site.discharge_efficiency
         else:
-            curve[row, X] = price / battery.charge_efficiency + battery.usage_per_kwh
-            curve[row, Y] *= hours * battery.charge_efficiency
+            curve[row, X] = (price + site.limits[step, DRAW_PRICE]) / site.charge_efficiency
+            curve[row, Y] *= hours * site.charge_efficiency
     # A negative price would pay for charging and discharging at once. Keep the cost exact in the
     # direction last taken, and overstate the other just enough to make the curve monotone.
     overlap = max(curve[zero, X] - curve[zero + 1, X], 0.0)
@@ -117,26 +122,18 @@ def storing_curves(
     sizes = np.empty(slots, np.int64)
     for slot in range(slots):
         first, last, curve = horizon.first_outcome[slot], horizon.first_outcome[slot + 1], storing[slot]
-        sizes[slot] = list_kinks(site, terms, first, last, curve)
+        sizes[slot] = list_kinks(site, horizon.slot_step[slot], terms, first, last, curve)
         price_kinks(site, terms, horizon.outcome_weight, first, last, curve, sizes[slot])
-        to_cells(site.battery, horizon.step_hours, last_kw[slot], inertia, curve, sizes[slot])
+        to_cells(site, horizon.slot_step[slot], horizon.step_hours, last_kw[slot], inertia, curve, sizes[slot])
     return storing, sizes
 
 
 @compiled
-def most_room_kwh(site: Site, hours_elapsed: float) -> float:
-    """The room at the floor. A battery that starts below its floor climbs to it at full power."""
-    battery = site.battery
-    climbed_kwh = site.energy_kwh + battery.charge_kw * battery.charge_efficiency * hours_elapsed
-    return battery.capacity_kwh - min(battery.floor_kwh, climbed_kwh)
-
-
-@compiled
-def target_curve(site: Site, hours_elapsed: float, out: Floats) -> int:
+def target_curve(site: Site, out: Floats) -> int:
     """The room against the value of stored energy at the horizon's end."""
-    most_kwh = most_room_kwh(site, hours_elapsed)
-    wanted_kwh = min(max(site.battery.capacity_kwh - site.target_kwh, 0.0), most_kwh)
-    for row, room_kwh in enumerate((0.0, wanted_kwh, wanted_kwh, most_kwh)):
+    least_kwh, most_kwh = site.room_kwh[-1, LEAST], site.room_kwh[-1, MOST]
+    wanted_kwh = min(max(-site.target_kwh, least_kwh), most_kwh)
+    for row, room_kwh in enumerate((least_kwh, wanted_kwh, wanted_kwh, most_kwh)):
         out[row, X], out[row, Y] = OFF_TARGET_PER_KWH if row > 1 else -OFF_TARGET_PER_KWH, room_kwh
     return 4
 
@@ -164,11 +161,11 @@ def value_backwards(horizon: Horizon, site: Site, storing: Floats, sizes: Ints) 
         if size:
             curves.invert(node_curves[node], size, 1.0, room)
         else:
-            size = target_curve(site, (horizon.slot_step[last - 1] + 1) * horizon.step_hours, room)
+            size = target_curve(site, room)
         for slot in range(last - 1, first - 1, -1):
             size = curves.add(room, size, storing[slot], sizes[slot], summed)
-            most_kwh = most_room_kwh(site, horizon.slot_step[slot] * horizon.step_hours)
-            size = curves.clip(summed, size, 0.0, most_kwh, room)
+            step = horizon.slot_step[slot]
+            size = curves.clip(summed, size, site.room_kwh[step, LEAST], site.room_kwh[step, MOST], room)
             bites[slot, 0], bites[slot, 1] = room[0, X], room[size - 1, X]
         node_curves[node] = _copy(room, size)
         parent = horizon.node_parent[node]
@@ -188,18 +185,17 @@ def schedule_battery(horizon: Horizon, site: Site, terms: TermsArray, inertia: f
     Leaving the last schedule costs inertia (change)^2 / 2 an hour. That keeps every curve continuous,
     and costs nothing once ADMM has converged.
     """
-    battery = site.battery
     storing, sizes = storing_curves(horizon, site, terms, power_kw, inertia)
     node_curves, bites = value_backwards(horizon, site, storing, sizes)
     final_room_kwh = np.empty(len(node_curves))
     for node, parent in enumerate(horizon.node_parent):
-        room_kwh = battery.capacity_kwh - site.energy_kwh if parent < 0 else final_room_kwh[parent]
+        room_kwh = site.room_kwh[0, LEAST] if parent < 0 else final_room_kwh[parent]
         value = curves.x_at(node_curves[node], len(node_curves[node]), room_kwh)
         for slot in range(horizon.first_slot[node], horizon.first_slot[node + 1]):
             value = min(max(value, bites[slot, 0]), bites[slot, 1])
             stored_kwh = curves.y_at(storing[slot], sizes[slot], value)
             room_kwh -= stored_kwh
-            gain = battery.charge_efficiency if stored_kwh > 0 else 1 / battery.discharge_efficiency
+            gain = site.charge_efficiency if stored_kwh > 0 else 1 / site.discharge_efficiency
             power_kw[slot] = stored_kwh / (gain * horizon.step_hours)
         final_room_kwh[node] = room_kwh
 
@@ -209,9 +205,13 @@ def respond(
     horizon: Horizon, site: Site, terms: TermsArray, inertia: float, battery_kw: Floats, meter_kw: Floats
 ) -> None:
     """The member's whole answer to `terms`: its battery by slot and its meter by outcome, in place."""
-    if site.battery.capacity_kwh > 0:
+    movable = False
+    for step in range(len(site.limits)):
+        movable |= site.limits[step, HIGH_KW] > site.limits[step, LOW_KW]
+    if movable:
         schedule_battery(horizon, site, terms, inertia, battery_kw)
     for slot in range(len(battery_kw)):
+        battery_kw[slot] *= movable
         for outcome in range(horizon.first_outcome[slot], horizon.first_outcome[slot + 1]):
             uncurtailed_kw = site.net_kw[outcome] + battery_kw[slot]
             meter_kw[outcome] = best_meter_kw(terms[outcome], uncurtailed_kw, site.curtailable_kw[outcome])

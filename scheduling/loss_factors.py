@@ -13,9 +13,10 @@ class LossFactors:
     def __init__(self, problem: Problem, terms: TermsArray) -> None:
         self._resistance_per_kw, self._terms = problem.resistance_per_kw, terms
         self._base_loss_kw = terms["base_loss_kw"] = problem.base_loss_kw / len(problem.batteries)
+        self._half_slope = None if problem.loss_slope is None else problem.loss_slope.T / 2
         self._paid = np.flatnonzero(problem.buy_price < 0)
         self._held = np.zeros((len(problem.batteries), len(self._paid)))
-        stores = [battery.capacity_kwh > 0 for battery in problem.batteries]
+        stores = problem.by_member((problem.fleet.high_kw - problem.fleet.low_kw).max(axis=0)) > 0
         flexible = np.logical_or(problem.curtailable_kw.any(axis=0), stores)
         self.curvature_per_kw: Floats = 2 * np.abs(problem.resistance_per_kw) @ flexible
         """A diagonal bound on the losses' second derivative, over the members who can move their meters."""
@@ -27,10 +28,14 @@ class LossFactors:
         There they are renewed only when the iteration is a power of two, and the base makes up the difference.
         """
         factor: Floats = self._resistance_per_kw @ meter_kw
+        base_loss_kw = self._terms["base_loss_kw"]
+        if self._half_slope is not None:  # A factor counts twice at the margin, and once in the total.
+            factor += self._half_slope
+            base_loss_kw[:] = self._base_loss_kw + self._half_slope * meter_kw
         if len(paid := self._paid):
             if iteration.bit_count() == 1:
                 self._held = factor[:, paid]
-            missed_kw = (factor[:, paid] - self._held) * meter_kw[:, paid]
-            self._terms["base_loss_kw"][:, paid] = self._base_loss_kw[paid] + missed_kw
+            unheld_kw = self._base_loss_kw[paid] if self._half_slope is None else base_loss_kw[:, paid]
+            base_loss_kw[:, paid] = unheld_kw + (factor[:, paid] - self._held) * meter_kw[:, paid]
             factor[:, paid] = self._held
         return factor

@@ -9,6 +9,7 @@ import numpy as np
 from lecosim.community.arrays import Floats, Ints
 from lecosim.community.errors import RunError
 from lecosim.scheduling import central
+from lecosim.scheduling.blocks import net_kw
 from lecosim.scheduling.curtailment import trimmed
 from lecosim.scheduling.horizon import chain
 from lecosim.scheduling.matrices import Matrices
@@ -30,7 +31,7 @@ class RollingProgramme:
         zeros = np.zeros((steps + 1, len(like.batteries)))  # One more, to hold the energy at the start.
         series = dict.fromkeys(("buy_price", "sell_price", "base_loss_kw"), zeros[:, 0])
         blank = replace(like, horizon=chain(steps + 1, like.horizon.step_hours), load_kw=zeros, pv_kw=zeros, **series)  # type: ignore[arg-type]
-        model = central._build(blank, central._loss_modes(like.resistance_per_kw), zeros[:, 0])
+        model = central.build(blank, central.loss_modes(like.resistance_per_kw), zeros[:, 0])
         matrices, members = Matrices(model), list(model.members.values())
 
         def columns(component: Any) -> Ints:
@@ -40,11 +41,11 @@ class RollingProgramme:
             return matrices.row_numbers(component.values()).reshape(steps + 1, -1)
 
         self._charge, self._discharge, self._energy = (
-            np.hstack([columns(getattr(member.battery, name)) for member in members])
+            np.hstack([columns(getattr(member.devices[0], name)) for member in members])
             for name in ("charge_kw", "discharge_kw", "energy_kwh")
         )
         self._curtailed = np.hstack([columns(member.curtailed_kw) for member in members])
-        self._storage = np.hstack([rows(member.battery.storage) for member in members])
+        self._storage = np.hstack([rows(member.devices[0].storage) for member in members])
         self._balance = np.hstack([rows(member.balance) for member in members])
         self._flow, self._loss, self._substation = columns(model.flow), columns(model.loss_kw), rows(model.substation)
         self._exchange = np.hstack([columns(model.utility.buy_kw), columns(model.utility.sell_kw)])
@@ -79,11 +80,9 @@ class RollingProgramme:
                 break
             short = missing > allowed / missing.size
             self._add_tangents(self._flow[window][short], self._loss[window][short], flow[short])
-        round_trip = np.array(
-            [battery.charge_efficiency * battery.discharge_efficiency for battery in problem.batteries]
-        )
-        net_kw = values[self._charge[window]] * round_trip - values[self._discharge[window]]
-        schedule = Schedule(np.where(net_kw > 0, net_kw / round_trip, net_kw), values[self._curtailed[window]])
+        round_trip = problem.fleet.charge_efficiency * problem.fleet.discharge_efficiency
+        device_kw = net_kw(values[self._charge[window]], values[self._discharge[window]], round_trip)
+        schedule = Schedule(device_kw, values[self._curtailed[window]])
         price = np.array(solution.row_dual)[self._substation[window, 0]] / hours
         return trimmed(problem, schedule), price, rounds, bool(closed)
 
@@ -94,13 +93,13 @@ class RollingProgramme:
             stale = np.arange(self._own_rows, self._highs.getNumRow(), dtype=np.int32)
             self._highs.deleteRows(len(stale), stale)
         self._last_steps = steps
-        floor_kwh, capacity_kwh, climb_kwh = np.array(
-            [(b.floor_kwh, b.capacity_kwh, b.stored_kwh(b.charge_kw, hours)) for b in problem.batteries]
-        ).T
-        low_kwh = np.minimum(floor_kwh, problem.energy_kwh + climb_kwh * np.arange(steps + 1)[:, None])
-        high_kwh = np.tile(capacity_kwh, (steps + 1, 1))
-        low_kwh[[0, -1]] = high_kwh[[0, -1]] = problem.energy_kwh, problem.reachable_target_kwh
+        low_kwh, high_kwh = (
+            np.vstack([problem.energy_kwh, band]) for band in (problem.kept.floor_kwh, problem.kept.ceiling_kwh)
+        )
+        low_kwh[-1] = high_kwh[-1] = problem.reachable_target_kwh
         self._bound_columns(self._energy[first - 1 :], low_kwh, high_kwh)
+        for columns, limit_kw in ((self._charge, problem.kept.high_kw), (self._discharge, -problem.kept.low_kw)):
+            self._bound_columns(columns[window], 0.0, limit_kw)
         self._bound_columns(self._curtailed[window], 0.0, problem.curtailable_kw)
         self._bound_rows(self._storage[:first], -np.inf, np.inf)
         self._bound_rows(self._storage[window], 0.0, 0.0)

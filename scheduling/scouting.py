@@ -45,7 +45,7 @@ def scout(problem: Problem, around: Schedule | None = None) -> Schedule:
     Members answer `around` in turn. Without it, each supposes that all batteries move as its own does.
     """
     horizon, resistance_per_kw = problem.horizon, problem.resistance_per_kw
-    battery_kw = np.array((around or problem.idle()).battery_kw)
+    battery_kw = np.array((around or problem.idle()).device_kw)
     reach_kw = [min(b.charge_kw + b.discharge_kw, 2 * b.capacity_kwh / horizon.step_hours) for b in problem.batteries]
     dearest = np.abs([problem.buy_price, problem.sell_price]).max()
     order, targets_kwh = (horizon.previous_slot, horizon.slot_probability), problem.reachable_target_kwh
@@ -118,6 +118,7 @@ def _best_move(
         level = min(int(place), LEVELS - 2)
         cost = later[level] + (place - level) * (later[level + 1] - later[level])
         cost += _bill(horizon, slot, view, power_kw) + battery.usage_per_kwh * abs(after_kwh - energy_kwh)
+        cost += battery.ageing_per_kwh * abs(power_kw) * horizon.step_hours
         if cost < best[0]:
             best = cost, power_kw, after_kwh
     return best

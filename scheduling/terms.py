@@ -3,7 +3,8 @@
 A meter reading p counts at the substation as the draw q = loss_factor p + loss_offset_kw. The member
 covers q from the utility, at buy_price or sell_price, and by a net purchase s from the other members,
 which costs trade_price s + penalty (s - agreed_kw)^2 / 2. It also pays damping (p - meter_kw)^2 / 2 for
-leaving its last reading. Prices are per kWh; penalty and damping are positive, per kWh and kW.
+leaving its last reading, and the fee on |p|, with its corner rounded within fee_band_kw.
+Prices are per kWh; penalty and damping are positive, per kWh and kW.
 """
 
 from typing import Any
@@ -25,6 +26,8 @@ TERMS = np.dtype(
         ("loss_offset_kw", float),
         ("damping", float),
         ("meter_kw", float),
+        ("fee", float),
+        ("fee_band_kw", float),
     ]
 )
 Terms = Any
@@ -43,7 +46,10 @@ def bid(terms: Terms, meter_kw: float) -> float:
 @compiled
 def meter_price(terms: Terms, meter_kw: float) -> float:
     """What one more kWh at the meter costs the member: strictly increasing in `meter_kw`."""
-    return float(terms.loss_factor * bid(terms, meter_kw) + terms.damping * (meter_kw - terms.meter_kw))
+    price = terms.loss_factor * bid(terms, meter_kw) + terms.damping * (meter_kw - terms.meter_kw)
+    if terms.fee > 0:
+        price += terms.fee * min(max(meter_kw / terms.fee_band_kw, -1.0), 1.0)
+    return float(price)
 
 
 @compiled
@@ -59,12 +65,17 @@ def kinks_kw(terms: Terms) -> tuple[float, float]:
 def cheapest_meter_kw(terms: Terms) -> float:
     """The reading at which `meter_price` is zero. Curtailment lifts the meter towards it."""
     selling_kw, buying_kw = kinks_kw(terms)
-    at_selling, at_buying = meter_price(terms, selling_kw), meter_price(terms, buying_kw)
-    if at_selling >= 0:
-        return float(selling_kw - at_selling / terms.damping)
-    if at_buying <= 0:
-        return float(buying_kw - at_buying / terms.damping)
-    return selling_kw + (buying_kw - selling_kw) * at_selling / (at_selling - at_buying)
+    below_kw, above_kw = -np.inf, np.inf
+    for kink_kw in (selling_kw, buying_kw, -terms.fee_band_kw, terms.fee_band_kw):
+        if meter_price(terms, kink_kw) <= 0:
+            below_kw = max(below_kw, kink_kw)
+        else:
+            above_kw = min(above_kw, kink_kw)
+    if below_kw == -np.inf or above_kw == np.inf:
+        nearest_kw = above_kw if below_kw == -np.inf else below_kw
+        return float(nearest_kw - meter_price(terms, nearest_kw) / terms.damping)
+    below, above = meter_price(terms, below_kw), meter_price(terms, above_kw)
+    return below_kw + (above_kw - below_kw) * below / (below - above)
 
 
 @compiled

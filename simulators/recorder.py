@@ -6,29 +6,28 @@ import numpy as np
 
 from lecosim.community.members import Community
 from lecosim.controllers.protocol import TreeReport
-from lecosim.results.ledger import DayRecord, Settlement, account
+from lecosim.results.ledger import DayRecord, Settlement, account, breach_notes
 from lecosim.scenarios.days import Day
 from lecosim.simulators.base import StepSimulator, Values
+from lecosim.simulators.ems import SOLVE
 from lecosim.simulators.sites import SiteSimulator
 
+MEMBER_INPUTS = ("load_kw", "price", *SiteSimulator.member_outputs)
 GROUPS = {
-    "members": ("load_kw", "price", "planned_meter_kw", "planned_energy_kwh", *SiteSimulator.member_outputs),
-    "grid": (
-        "buy_price",
-        "sell_price",
-        "import_kw",
-        "loss_kw",
-        "planned_loss_kw",
-        "vm_pu",
-        "loading_percent",
-    ),
-    "ems": ("iterations", "residual_kw", "converged", "seconds"),
+    "members": (*MEMBER_INPUTS, "wind_kw", "curtailed_kw", "planned_meter_kw", "planned_energy_kwh", "reserve_kw"),
+    "fleet": ("device_power_kw", "device_energy_kwh", "device_cost", "headroom_kw"),
+    "grid": ("buy_price", "sell_price", "import_kw", "loss_kw", "planned_loss_kw", "vm_pu", "loading_percent"),
+    "ems": SOLVE,
 }
 
 
 class RecorderSimulator(StepSimulator):
-    member_inputs = GROUPS["members"]
-    community_inputs = (*GROUPS["grid"], *GROUPS["ems"], "tree", "notes")
+    member_inputs = MEMBER_INPUTS
+    community_inputs = (
+        *(name for group in GROUPS.values() for name in group if name not in MEMBER_INPUTS),
+        "tree",
+        "notes",
+    )
 
     def __init__(
         self,
@@ -66,4 +65,5 @@ class RecorderSimulator(StepSimulator):
         trees = [TreeReport(**step["tree"]) for step in steps if step["tree"]]
         notes = tuple(note for step in steps for note in step["notes"])
         arrays = account(self._community, self._day, measured, self._settlement)
+        notes += breach_notes(self._community, self._day, arrays)
         self._keep(DayRecord(self._day, arrays, trees[-1] if trees else None, notes))

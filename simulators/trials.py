@@ -10,6 +10,7 @@ from lecosim.community.errors import RunError
 from lecosim.community.members import Community
 from lecosim.controllers.choice import Choice, Supplies
 from lecosim.controllers.day_ahead import SolvedTree, solve_tree
+from lecosim.controllers.problems import with_reserve
 from lecosim.results.ledger import DayRecord
 from lecosim.results.scores import Score, score
 from lecosim.results.stochastic import stochastic_costs
@@ -39,6 +40,7 @@ class Trial:
         study = self.study
         outlook = study.outlook(study.days[0])
         with threadpool_limits(1):
+            outlook = with_reserve(study.community, outlook, outlook.forecast, study.community.initial_kwh)
             solved = self._solve_tree(study.community, outlook, study.community.initial_kwh)
             costs = stochastic_costs(solved, study.spec.tariff.settlement == "contracted")
             return {**costs, "branches": solved.tree.most_children, "clusters": cluster_scores(outlook)}

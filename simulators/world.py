@@ -1,7 +1,7 @@
 """The mosaik world that every controller is run in.
 
 profiles -> EMS -> sites -> feeder -> recorder
-             ^-------' stored energy, one step later
+             ^-------'--------' stored energy and import, one step later
 """
 
 import asyncio
@@ -45,7 +45,7 @@ def simulate(
     cast: Cast = {
         ProfileSimulator: (study,),
         EmsSimulator: (study.days, study.community, study.outlook, controller),
-        SiteSimulator: (study.days, study.community),
+        SiteSimulator: (study.days, study.community, study.fleet),
         FeederSimulator: (study.days, study.community, study.network),
         RecorderSimulator: (study.days, study.community, settlement_of(study, controller), keep, after_step),
     }
@@ -80,8 +80,11 @@ async def _run(study: Study, cast: Cast) -> None:
                 if names := set(source.member_outputs) & set(target.member_inputs):
                     for pair in zip(members[source], members[target], strict=True):
                         world.connect(*pair, *names)
-        feedback = zip(members[SiteSimulator], members[EmsSimulator], study.community.batteries, strict=True)
-        for site, ems, battery in feedback:
-            world.connect(site, ems, "energy_kwh", time_shifted=True, initial_data={"energy_kwh": battery.initial_kwh})
+        initial_kwh = study.community.initial_kwh
+        for source, initial in (
+            (SiteSimulator, {"device_energy_kwh": initial_kwh.tolist(), "device_power_kw": [0.0] * len(initial_kwh)}),
+            (FeederSimulator, {"import_kw": 0.0}),
+        ):
+            world.connect(community[source], community[EmsSimulator], *initial, time_shifted=True, initial_data=initial)
 
         await world.run(until=study.steps, print_progress=False)

@@ -14,7 +14,9 @@ import pytest
 from lecosim.community.battery import Battery
 from lecosim.community.feeders import typical_feeder
 from lecosim.scheduling.horizon import Node, branching, chain
+from lecosim.scheduling.kernel import Site
 from lecosim.scheduling.problem import Problem
+from lecosim.scheduling.responses import Sites
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(os.environ.get("LECOSIM_TEST_DATA", ROOT.parent / "shared" / "data"))
@@ -180,3 +182,26 @@ def one_member(horizon, battery, net_kw, buy_price, sell_price):
     prices = np.array(buy_price, float), np.array(sell_price, float)
     profiles = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
     return Problem(horizon, (battery,), *ends_kwh, *profiles, *prices, np.zeros((1, 1)), np.zeros(len(net_kw)))
+
+
+def site_of(problem):
+    """What the kernel gets of the first member."""
+    return Site(*(field[0] for field in Sites.of(problem)))
+
+
+AGEING = {"replacement_cost": 3000, "depth": [0.5, 0.9], "cycles": [9000, 4500]}
+EQUIPMENT = {
+    "wind": {"members.ben.wind": [{"daily": [2, 0.5, 1]}, {"daily": [0.3]}]},
+    "sheddable": {"members.ben.sheddable": [{"power": 1, "cost_per_kwh": 0.27}, {"power": 0.5, "cost_per_kwh": 0.9}]},
+    "generator": {"members.cleo.generator": {"power": 3, "cost_per_kwh": 0.28, "ramp_kw_per_hour": 1}},
+    "vehicle": {"members.ben.vehicle": {"arrival": "17:00", "departure": "07:00", "energy_kwh": 20, "power_kw": 3}},
+    "batteries": {"members.ben.battery": [{"capacity_kwh": 3, "ramp_kw_per_hour": 0.5}, {"capacity_kwh": 2}]},
+    "ageing": {"members.anna.battery.ageing": AGEING},
+    "caps": {"members.anna.export_cap_kw": 1, "members.cleo.import_cap_kw": 0.8},
+    "peak": {"tariff.peak_per_kw": 0.6},
+    "fee": {"tariff.fee_per_kwh": 0.03},
+    "reserve": {"tariff.reserve_per_kw": 0.3},
+    "pool": {"ems.coordination": "pool"},
+}
+"""Settings that each add one thing to `small_study`."""
+EVERYTHING = {key: value for settings in EQUIPMENT.values() for key, value in settings.items()}

@@ -15,8 +15,8 @@ from lecosim.results.benchmark import BOUND, Benchmark
 from lecosim.results.comparison import Outcomes, write_comparison
 from lecosim.scenarios.document import read_settings
 from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.limits import MAX_DAYS
 from lecosim.scenarios.loading import load_study
-from lecosim.scenarios.spec import MAX_DAYS
 from lecosim.scenarios.study import Study
 from lecosim.simulators import workers as pools
 from lecosim.simulators.trials import Trial, unseen_days

@@ -17,7 +17,7 @@ from lecosim.results.layout import KIND, Arrays
 from lecosim.results.loss_comparison import Meters
 from lecosim.results.reader import opened, read_recording
 from lecosim.results.result import Result
-from lecosim.scenarios.spec import BatterySpec
+from lecosim.scenarios.devices.battery import BatterySpec
 from lecosim.scheduling.horizon import chain
 from lecosim.scheduling.problem import Problem
 from lecosim.scheduling.trading.plan import Setting
@@ -38,7 +38,7 @@ def read_run(path: Path, segments: int) -> tuple[PlanDay, Meters, Ints]:
     buses, hours = arrays["members/bus"].tolist(), int(saved["step_minutes"]) / 60
     circuit, flow = network.loss_model(buses), network.power_flow(buses)
     members: list[dict[str, Any]] = json.loads(saved["study"])["members"]
-    batteries = tuple(BatterySpec(**m["battery"]).build() if "battery" in m else Battery() for m in members)
+    batteries = tuple(_sole_battery(member.get("battery")) for member in members)
 
     def setting(steps: int) -> Setting:
         problem = _problem(arrays, batteries, steps, hours, circuit.resistance_per_kw)
@@ -58,16 +58,24 @@ def read_run(path: Path, segments: int) -> tuple[PlanDay, Meters, Ints]:
     return day, Meters(meter_kw, arrays["members/meter_kvar"], reach_kw, hours), starts_s
 
 
+def _sole_battery(saved: Any) -> Battery:
+    return BatterySpec(**saved).build() if isinstance(saved, dict) and "ramp_kw_per_hour" not in saved else Battery()
+
+
 def _problem(
     arrays: Arrays, batteries: tuple[Battery, ...], steps: int, hours: float, resistance_per_kw: Any
 ) -> Problem:
+    """Every device but these batteries does what it did in the run."""
+    planned = np.array([battery.capacity_kwh > 0 for battery in batteries])
+    fixed_kw = arrays["members/device_kw"] + arrays["members/battery_kw"] * ~planned
+    generation_kw = sum(arrays[f"members/{name}_kw"] for name in ("pv", "wind", "curtailed"))
     return Problem(
         horizon=chain(steps, hours),
         batteries=batteries,
-        energy_kwh=arrays["members/initial_kwh"],
+        energy_kwh=arrays["members/initial_kwh"] * planned,
         target_kwh=np.array([battery.final_kwh for battery in batteries]),
-        load_kw=arrays["members/load_kw"][:steps],
-        pv_kw=arrays["members/pv_kw"][:steps] + arrays["members/curtailed_kw"][:steps],
+        load_kw=(arrays["members/load_kw"] + fixed_kw.clip(min=0))[:steps],
+        pv_kw=(generation_kw - fixed_kw.clip(max=0))[:steps],
         buy_price=arrays["grid/buy_price"][:steps],
         sell_price=arrays["grid/sell_price"][:steps],
         resistance_per_kw=resistance_per_kw,

@@ -54,7 +54,8 @@ def losses(
         findings.raise_problems()
         day, meters, starts_s = read_run(Path(study), segments)
     else:
-        day = first_day(load_study(study, settings, findings, allow_short=True), segments)
+        # The published loss models know no limits, and all five are to plan the same problem.
+        day = first_day(load_study(study, settings | {"ems.grid_limits": False}, findings, allow_short=True), segments)
         starts_s = day.starts_s
 
     with reserved(out_path, f"{day.attributes['name']}-losses", day.sources) as file:
@@ -89,13 +90,18 @@ def _planning(day: PlanDay, plans: dict[str, Plan], seconds: float) -> tuple[Arr
                 setting, method, name, seconds, plans.get("per-member")
             )
             meter_kw, usage = problem.meter_kw(plan.schedule), problem.usage_cost(plan.schedule).sum()
+            usage += (
+                0 if problem.fee is None else problem.fee @ np.abs(meter_kw).sum(axis=1) * problem.horizon.step_hours
+            )
             truth = day.under_ac(meter_kw, setting.meter_kvar)
         except RunError as error:
             notes.append(f"planning with {name} failed. {error}")
             continue
         notes += [f"planning with {name}: {note}" for note in plan.notes]
         imports_kw = (meter_kw + plan.loss_kw).sum(axis=1), truth.import_kw
-        rows[:2, column] = [problem.bill(import_kw).sum() + usage for import_kw in imports_kw]
+        rows[:2, column] = [
+            problem.bill(kw).sum() + problem.peak_price * kw.max(initial=0) + usage for kw in imports_kw
+        ]
         rows[2:, column] = [loss_kw.sum() * problem.horizon.step_hours for loss_kw in (plan.loss_kw, truth.loss_kw)]
     quantities = ("planned_cost", "realised_cost", "planned_loss_kwh", "realised_loss_kwh")
     arrays = {f"planning/{quantity}": row for quantity, row in zip(quantities, rows, strict=True)}

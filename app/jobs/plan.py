@@ -8,9 +8,10 @@ import numpy as np
 
 from lecosim.community.branches import LOSS_MODELS, SEGMENTS
 from lecosim.community.errors import RunError
+from lecosim.community.members import Community
 from lecosim.jobs.plan_day import PlanDay, check_choice, check_options, first_day
 from lecosim.results.layout import Arrays
-from lecosim.results.plan_bills import bills_alone, settle_plan
+from lecosim.results.plan_bills import UTILITY, bills_alone, charges, settle_plan
 from lecosim.results.plan_file import reserved
 from lecosim.results.plan_result import PlanResult
 from lecosim.scenarios.document import read_settings
@@ -53,7 +54,7 @@ def plan(
         methods.check_pairing(method, losses)
     out_path = check_options(findings, segments, time_limit, out)
     loaded = load_study(study, read_settings(set, findings), findings, allow_short=True)
-    day = first_day(loaded, segments)
+    day = first_day(loaded, segments, together=method != "alone")
     methods.check_setting(day.setting, method, losses)
 
     with reserved(out_path, f"{loaded.spec.name}-plan", day.sources) as file:
@@ -68,16 +69,31 @@ def plan(
             "converged": solved.converged,
             "lower_bound": np.nan if solved.lower_bound is None else solved.lower_bound,
         }
-        apart = solved if method == "alone" else methods.alone(day.setting, losses)
-        arrays = _arrays(day, solved, apart) | {"members/bus": np.array([m.bus for m in loaded.community.members])}
+        community, own = loaded.community, day.setting
+        if community.charges.reserve_per_kw and method != "alone":
+            own = first_day(loaded, segments, together=False).setting
+        apart = solved if method == "alone" else methods.alone(own, losses)
+        apart_kw = own.problem.meter_kw(apart.schedule) + apart.loss_kw
+        arrays = _arrays(community, day, solved, together=method != "alone") | {
+            "members/alone_cost": bills_alone(own.problem, apart_kw) + charges(community, own.problem, apart_kw, False),
+            "members/alone_usage_cost": own.problem.usage_cost(apart.schedule),
+        }
         PlanResult.write(file, day.attributes | attributes, arrays)
     return PlanResult(out_path or file)
 
 
-def _arrays(day: PlanDay, solved: Plan, apart: Plan) -> Arrays:
+def _arrays(community: Community, day: PlanDay, solved: Plan, together: bool) -> Arrays:
     problem, schedule = day.setting.problem, solved.schedule
     history = np.array(solved.history, float).reshape(-1, len(Progress._fields))
-    ac, ac_notes = _under_ac(day, solved, solved is not apart)
+    ac, ac_notes = _under_ac(community, day, solved, together)
+    bills, members = settle_plan(problem, solved, together), len(community.members)
+    cost = bills["members/cost"] + charges(community, problem, problem.meter_kw(schedule) + solved.loss_kw, together)
+    fee, energy_kwh = 0 if problem.fee is None else problem.fee, problem.planned_energy_kwh(schedule)
+    with_utility = np.minimum(bills["trades/seller"], bills["trades/buyer"]) == UTILITY
+    if problem.fee is not None:  # The problem's prices have been moved by it.
+        bills["trades/price"] += (
+            with_utility * np.where(bills["trades/buyer"] == UTILITY, -1, 1) * problem.fee[bills["trades/step"]]
+        )
     return {
         "time": day.starts_s,
         "notes": np.array([*day.notes, *solved.notes, *ac_notes], object),
@@ -85,17 +101,23 @@ def _arrays(day: PlanDay, solved: Plan, apart: Plan) -> Arrays:
         "members/load_kw": problem.load_kw,
         "members/pv_kw": problem.pv_kw - schedule.curtailed_kw,
         "members/curtailed_kw": schedule.curtailed_kw,
-        "members/battery_kw": schedule.battery_kw,
-        "members/energy_kwh": problem.planned_energy_kwh(schedule),
+        "members/bus": np.array([member.bus for member in community.members]),
+        "members/battery_kw": community.in_batteries(schedule.device_kw),
+        "members/device_kw": problem.by_member(schedule.device_kw) - community.in_batteries(schedule.device_kw),
+        "members/energy_kwh": community.in_batteries(energy_kwh),
+        "devices/member": problem.fleet.member[members:],
+        "devices/name": problem.fleet.name[members:].astype(object),
+        "devices/power_kw": schedule.device_kw[:, members:],
+        "devices/energy_kwh": energy_kwh[:, members:],
         "members/meter_kw": problem.meter_kw(schedule),
         "members/loss_kw": solved.loss_kw,
         "members/usage_cost": problem.usage_cost(schedule),
-        "members/alone_cost": bills_alone(problem, problem.meter_kw(apart.schedule) + apart.loss_kw),
-        "members/alone_usage_cost": problem.usage_cost(apart.schedule),
         "grid/loss_kw": solved.loss_kw.sum(axis=1),
-        "grid/buy_price": problem.buy_price,
-        "grid/sell_price": problem.sell_price,
-        **settle_plan(problem, solved, together=solved is not apart),
+        "grid/buy_price": problem.buy_price + fee,
+        "grid/sell_price": problem.sell_price - fee,
+        **bills,
+        "members/cost": cost,
+        "grid/cost": cost.sum(axis=1),
         **ac,
         "history/stage": history[:, 0].astype(np.int64),
         "history/cost": history[:, 1],
@@ -103,7 +125,7 @@ def _arrays(day: PlanDay, solved: Plan, apart: Plan) -> Arrays:
     }
 
 
-def _under_ac(day: PlanDay, solved: Plan, together: bool) -> tuple[Arrays, list[str]]:
+def _under_ac(community: Community, day: PlanDay, solved: Plan, together: bool) -> tuple[Arrays, list[str]]:
     """What the plan would lose and cost if the forecast came true."""
     setting, meter_kw = day.setting, day.setting.problem.meter_kw(solved.schedule)
     try:
@@ -113,4 +135,5 @@ def _under_ac(day: PlanDay, solved: Plan, together: bool) -> tuple[Arrays, list[
         return {"grid/ac_loss_kw": unknown, "grid/ac_cost": unknown}, [f"network: THIS PLAN CANNOT RUN. {error}"]
     draw_kw = meter_kw + setting.circuit.allocate_kw(meter_kw, setting.meter_kvar, truth.loss_kw)
     cost = setting.problem.bill(truth.import_kw) if together else bills_alone(setting.problem, draw_kw).sum(axis=1)
+    cost += charges(community, setting.problem, draw_kw, together).sum(axis=1)
     return {"grid/ac_loss_kw": truth.loss_kw, "grid/ac_cost": cost}, []

@@ -12,14 +12,13 @@ import numpy as np
 from lecosim.community.arrays import Floats, Ints
 from lecosim.community.errors import RunError, suggest
 from lecosim.community.power_flow import DivergenceError, PowerFlow
-from lecosim.controllers.problems import battery_notes, state_problem
+from lecosim.controllers.problems import battery_notes, day_problem, with_reserve
 from lecosim.results import destination
 from lecosim.results.loss_comparison import Truth
 from lecosim.results.writer import study_attributes
 from lecosim.scenarios.days import local_text
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.study import Study
-from lecosim.scheduling.horizon import chain
 from lecosim.scheduling.trading.plan import Setting
 
 MOST_SEGMENTS = 100
@@ -53,19 +52,20 @@ class PlanDay:
         return Truth(*map(np.array, zip(*steps, strict=True)))
 
 
-def first_day(study: Study, segments: int) -> PlanDay:
-    """On its forecast, and only as far as the study's lists go."""
+def first_day(study: Study, segments: int, together: bool = True) -> PlanDay:
+    """On its forecast, and only as far as the study's lists go. `together` says who promises any reserve."""
     community, day = study.community, study.days[0]
     outlook, count = study.outlook(day), study.horizon_steps or day.steps
-    horizon, forecast = chain(count, day.step_hours), outlook.forecast[:count]
-    problem = state_problem(community, outlook, horizon, slice(count), forecast, community.initial_kwh)
+    forecast = outlook.forecast[:count]
+    outlook = with_reserve(community, outlook, forecast, community.initial_kwh, together)
+    problem = day_problem(community, outlook, forecast, community.initial_kwh)
     flow = study.network.power_flow([member.bus for member in community.members])
     names, meter_kvar = tuple(member.name for member in community.members), forecast.load_kw * community.kvar_per_kw
     attributes = study_attributes(study, "plan") | {"segments": segments}
     notes = (*study.notes, *battery_notes(community, outlook, problem))
     if len(study.days) > 1:
         notes += (f"days: only the first, {day.date}, is planned. Set start to choose another.",)
-    setting = Setting(problem, names, meter_kvar, community.losses, flow.branches, segments)
+    setting = Setting(problem, names, meter_kvar, community.losses, flow.branches, segments, community.grid)
     return PlanDay(setting, flow, day.starts_s[:count], attributes, notes, study.sources)
 
 

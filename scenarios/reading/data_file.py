@@ -13,6 +13,7 @@ from lecosim.community.arrays import Floats, Ints
 from lecosim.community.errors import InputError, abridge
 from lecosim.scenarios.days import local_text
 from lecosim.scenarios.intervals import Intervals
+from lecosim.scenarios.keys import FileSeries
 from lecosim.scenarios.reading import spans
 from lecosim.scenarios.reading.columns import SLOTS, Columns
 from lecosim.scenarios.reading.grid import Grid, read_grid
@@ -23,7 +24,6 @@ from lecosim.scenarios.reading.sides import counter_side, snap, stamp_side
 from lecosim.scenarios.reading.times import Times, read_times
 from lecosim.scenarios.reading.units import Unit, parse_unit
 from lecosim.scenarios.reading.zones import zone_of_clock_changes, zone_of_offsets
-from lecosim.scenarios.spec import FileSeries
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from lecosim.scheduling.trading.plan import Plan, Progress, Setting, unproven
 METHODS = ("admm", "central", "sequential", "alone")
 TOLERANCE = admm.TOLERANCE / 4
 CENTRAL_GAP = 1e-4
+LIMIT_ROUNDS = 4
 UNSETTLED = (
     f"method: ADMM stopped at its limit of {admm.MAX_ITERATIONS} iterations. The plan is feasible, but may be dear."
 )
@@ -45,6 +46,12 @@ def variables(setting: Setting, losses: str) -> int:
 def check_setting(setting: Setting, method: str, losses: str) -> None:
     if losses in TREE_MODELS and not setting.branches.radial:
         raise InputError(f"losses: {losses} {NOT_A_TREE}. Use distflow.")
+    if method == "sequential" and setting.problem.peak_price:
+        raise InputError("method: sequential has no price for the community's peak. Use admm or central.")
+    if setting.grid and method != "alone" and (method == "sequential" or losses != "distflow"):
+        raise InputError(
+            "ems.grid_limits: they need the method admm or central, with distflow. Use those, or turn them off."
+        )
     bilateral = method == "sequential" or (method == "central" and losses != "distflow")
     if bilateral and (count := variables(setting, losses)) > MOST_VARIABLES:
         raise InputError(
@@ -83,15 +90,10 @@ def solve(setting: Setting, method: str, losses: str, seconds: float, first: Pla
 
 def alone(setting: Setting, losses: str) -> Plan:
     """Each member plans for its own meter, and then bears its share of the losses."""
-    problem, schedule, converged = setting.problem, setting.problem.idle(), True
-    least_kw, most_kw = problem.meter_range_kw
-    for i in np.flatnonzero((most_kw > least_kw).any(axis=0)):
-        solution, convergence = admm.solve(problem.alone(int(i)), TOLERANCE)
-        schedule.battery_kw[:, [i]] = solution.schedule.battery_kw
-        schedule.curtailed_kw[:, [i]] = solution.schedule.curtailed_kw
-        converged &= convergence.converged
+    problem = setting.problem
+    schedule, convergence = admm.solve_apart(problem, TOLERANCE)
     loss_kw = setting.loss_shares_kw(losses, problem.meter_kw(schedule))
-    return Plan(schedule, loss_kw, np.full(loss_kw.shape, np.nan), notes=() if converged else (UNSETTLED,))
+    return Plan(schedule, loss_kw, np.full(loss_kw.shape, np.nan), notes=() if convergence.converged else (UNSETTLED,))
 
 
 def _parallel(setting: Setting, losses: str) -> Plan:
@@ -102,7 +104,7 @@ def _parallel(setting: Setting, losses: str) -> Plan:
         history.append(Progress(1, float(problem.bill(problem.import_kw(schedule)).sum()), residual_kw))
 
     solution, convergence = admm.solve(problem, TOLERANCE, watch=watch)
-    if losses == "distflow":
+    for _ in range((LIMIT_ROUNDS if setting.grid else 1) * (losses == "distflow")):
         problem = setting.restated(solution.schedule)
         solution, convergence = admm.solve(problem, TOLERANCE, start=solution, watch=watch)
     return Plan(

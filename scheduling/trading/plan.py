@@ -1,12 +1,13 @@
 """What every day-ahead method is given, and what it answers."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.branches import Branches, square
+from lecosim.community.limits import GridModel
 from lecosim.community.losses import LossModel, quadratic_shares_kw
 from lecosim.scheduling.deadline import Deadline
 from lecosim.scheduling.problem import Problem, Schedule
@@ -22,6 +23,7 @@ class Setting:
     circuit: LossModel
     branches: Branches
     segments: int
+    grid: GridModel | None = None
 
     @property
     def reach_kw(self) -> Floats:
@@ -29,10 +31,7 @@ class Setting:
         return np.asarray(np.abs(self.problem.meter_range_kw).max(axis=0))
 
     def restated(self, schedule: Schedule) -> Problem:
-        """The problem, with the losses that its quadratic misses held at their value under this schedule."""
-        problem, meter_kw = self.problem, self.problem.meter_kw(schedule)
-        quadratic_kw = quadratic_shares_kw(problem.resistance_per_kw, meter_kw).sum(axis=1)
-        return replace(problem, base_loss_kw=self.circuit.estimate_kw(meter_kw, self.meter_kvar) - quadratic_kw)
+        return self.problem.restated(self.circuit, self.grid, self.meter_kvar, schedule)
 
     def loss_shares_kw(self, model: str, meter_kw: Floats) -> Floats:
         """Each member's part of a model's losses, for meters that are not split into trades."""

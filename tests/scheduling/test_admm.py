@@ -1,22 +1,12 @@
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lecosim.community.battery import Battery
 from lecosim.scheduling import admm, central
 from lecosim.scheduling.horizon import Node, branching, chain
-from lecosim.scheduling.problem import Problem
-from support import random_problem
-
-
-def one_member(horizon, battery, net_kw, buy_price, sell_price):
-    net_kw = np.array(net_kw, float)[:, None]
-    ends_kwh = np.array([battery.initial_kwh]), np.array([battery.final_kwh])
-    prices = np.array(buy_price, float), np.array(sell_price, float)
-    profiles = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
-    return Problem(horizon, (battery,), *ends_kwh, *profiles, *prices, np.zeros((1, 1)), np.zeros(len(net_kw)))
+from support import one_member, random_problem
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -35,7 +25,7 @@ def test_megawatts_and_cents_need_no_tuning(size, money):
     plain, convergence = admm.solve(random_problem(4))
     scaled, scaled_convergence = admm.solve(random_problem(4, size=size, money=money))
     assert scaled_convergence.iterations == convergence.iterations > 10
-    assert_allclose(scaled.schedule.battery_kw / size, plain.schedule.battery_kw, atol=1e-7)
+    assert_allclose(scaled.schedule.device_kw / size, plain.schedule.device_kw, atol=1e-7)
 
 
 @pytest.mark.parametrize("threads", [2, 3, 16])
@@ -43,7 +33,7 @@ def test_threads_change_no_bit(threads):
     problem = random_problem(7, tree=True)
     assert len(problem.batteries) > 2
     serial, parallel = (admm.solve(problem, threads=count)[0] for count in (1, threads))
-    assert_array_equal(parallel.schedule.battery_kw, serial.schedule.battery_kw)
+    assert_array_equal(parallel.schedule.device_kw, serial.schedule.device_kw)
     assert_array_equal(parallel.price, serial.price)
 
 
@@ -67,7 +57,7 @@ def test_the_battery_is_set_before_the_outcome_is_known(chance, stored_kwh, cost
     battery = Battery(5.0, charge_kw=5.0, discharge_kw=5.0)
     problem = one_member(horizon, battery, [0, 0, 1, 0], [0.3, 0.3, 1, 1], [0] * 4)
     for schedule in (admm.solve(problem)[0].schedule, central.solve(problem).schedule):
-        assert_allclose(schedule.battery_kw[:, 0], [stored_kwh, -stored_kwh], atol=2e-3)
+        assert_allclose(schedule.device_kw[:, 0], [stored_kwh, -stored_kwh], atol=2e-3)
         assert problem.cost(schedule) == pytest.approx(cost, abs=2e-3)
 
 

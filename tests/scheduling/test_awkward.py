@@ -43,7 +43,7 @@ def test_milp_equals_a_search_of_every_schedule(name):
     problem = with_tariff(problem, name, 1, 0)
 
     def cost(first_kw, curtailed):
-        stored_kwh = battery.stored_kwh(first_kw, 1.0)
+        stored_kwh = first_kw * (battery.charge_efficiency if first_kw > 0 else 1 / battery.discharge_efficiency)
         second_kw = -stored_kwh * (0.8 if stored_kwh > 0 else 1 / 0.9)
         return problem.cost(Schedule(np.array([[first_kw], [second_kw]]), curtailed * problem.pv_kw))
 

@@ -1,5 +1,7 @@
 """The kernel against PIQP, on the member's problem written out as a plain QP."""
 
+from collections import namedtuple
+
 import numpy as np
 import piqp
 import pytest
@@ -8,13 +10,15 @@ from scipy import sparse
 
 from lecosim.community.battery import Battery
 from lecosim.scheduling.horizon import chain
-from lecosim.scheduling.kernel import Site, respond
+from lecosim.scheduling.kernel import respond
 from lecosim.scheduling.terms import TERMS
-from support import random_battery, random_horizon
+from support import one_member, random_battery, random_horizon, site_of
 
 INERTIA = 1e-3
 MAGNIFY = 1e4
 """PIQP takes the objective of an unlikely outcome, unscaled, for an unbounded ray."""
+
+Site = namedtuple("Site", "battery energy_kwh target_kwh net_kw curtailable_kw")
 
 
 def random_instance(seed):
@@ -70,7 +74,10 @@ def solve_qp(horizon, site, terms, last_kw, inertia, fixed_kw=None):
         curvature, centre = curvature + weight @ pick[name], centre + middle @ pick[name]
 
     last = horizon.slot_step == horizon.slot_step.max()
-    final_kwh = battery.nearest_reachable_kwh(site.target_kwh, site.energy_kwh, (horizon.slot_step.max() + 1) * hours)
+    rates_kw = np.array(
+        [-battery.discharge_kw / battery.discharge_efficiency, battery.charge_kw * battery.charge_efficiency]
+    )
+    final_kwh = np.clip(site.target_kwh, *(site.energy_kwh + rates_kw * (horizon.slot_step.max() + 1) * hours))
     bounds = {
         "charge": (0, battery.charge_kw),
         "discharge": (0, battery.discharge_kw),
@@ -110,7 +117,9 @@ def solve_qp(horizon, site, terms, last_kw, inertia, fixed_kw=None):
 
 def answer(horizon, site, terms, last_kw, inertia=INERTIA):
     battery_kw, meter_kw = last_kw.copy(), np.empty(len(terms))
-    respond(horizon, site, terms, inertia, battery_kw, meter_kw)
+    battery = site.battery._replace(initial_kwh=site.energy_kwh, final_kwh=site.target_kwh)
+    own = site_of(one_member(horizon, battery, site.net_kw, terms["buy_price"], terms["sell_price"]))
+    respond(horizon, own._replace(curtailable_kw=site.curtailable_kw), terms, inertia, battery_kw, meter_kw)
     return battery_kw, meter_kw
 
 

@@ -1,0 +1,86 @@
+"""A battery, with the ageing cost of Córdoba and Ruiz."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from lecosim.community.arrays import Floats
+from lecosim.community.battery import Battery
+from lecosim.community.fleet import Fleet
+from lecosim.scenarios.days import Day
+from lecosim.scenarios.devices.base import DeviceSpec, Ramp, ramp_or_none
+from lecosim.scenarios.keys import NonNegative, PositiveShare, Share, Table
+
+
+class AgeingSpec(Table):
+    replacement_cost: NonNegative
+    depth: Annotated[list[PositiveShare], Field(min_length=1)]
+    cycles: list[Annotated[float, Field(gt=0)]]
+    round_trip: PositiveShare | None = None
+
+    @model_validator(mode="after")
+    def _one_count_for_each_depth(self) -> Self:
+        if len(self.depth) != len(self.cycles):
+            raise ValueError(f"depth has {len(self.depth)} values and cycles has {len(self.cycles)}. Make them alike.")
+        return self
+
+    def lifetime_kwh(self, capacity_kwh: float) -> float:
+        """Equations 8 and 9."""
+        return float(capacity_kwh * np.mean(np.multiply(self.depth, self.cycles)))
+
+
+class BatterySpec(DeviceSpec):
+    capacity_kwh: NonNegative
+    power_kw: NonNegative | None = None
+    charge_kw: NonNegative | None = None
+    discharge_kw: NonNegative | None = None
+    charge_efficiency: PositiveShare = 0.95
+    discharge_efficiency: PositiveShare = 0.95
+    min_soc: Annotated[float, Field(ge=0, lt=1)] = 0.1
+    initial_soc: Share | None = None
+    final_soc: Share | None = None
+    usage_per_kwh: NonNegative = 0.0
+    ageing: AgeingSpec | None = None
+    ramp_kw_per_hour: Ramp = None
+
+    def resolved(self) -> Self:
+        """With the keys filled in whose defaults follow from others."""
+        return self.model_copy(update=self._defaults())
+
+    def build(self) -> Battery:
+        resolved, ageing_per_kwh = self._defaults(), 0.0
+        if self.ageing and self.capacity_kwh:  # Equation 10.
+            round_trip = self.ageing.round_trip or self.charge_efficiency * self.discharge_efficiency
+            ageing_per_kwh = (
+                self.ageing.replacement_cost / self.ageing.lifetime_kwh(self.capacity_kwh) / math.sqrt(round_trip)
+            )
+        return Battery(
+            capacity_kwh=self.capacity_kwh,
+            floor_kwh=self.capacity_kwh * self.min_soc,
+            initial_kwh=self.capacity_kwh * resolved["initial_soc"],
+            final_kwh=self.capacity_kwh * resolved["final_soc"],
+            charge_kw=resolved["charge_kw"],
+            discharge_kw=resolved["discharge_kw"],
+            charge_efficiency=self.charge_efficiency,
+            discharge_efficiency=self.discharge_efficiency,
+            usage_per_kwh=self.usage_per_kwh,
+            ageing_per_kwh=ageing_per_kwh,
+        )
+
+    def over(self, day: Day, series: Mapping[str, Floats]) -> Fleet:
+        ramp = np.array([ramp_or_none(self.ramp_kw_per_hour)])
+        return replace(Fleet.of_batteries(day.steps, [self.build()]), ramp_kw_per_hour=ramp)
+
+    def _defaults(self) -> dict[str, float]:
+        power_kw = self.capacity_kwh if self.power_kw is None else self.power_kw
+        initial_soc = max(0.5, self.min_soc) if self.initial_soc is None else self.initial_soc
+        return {
+            "charge_kw": power_kw if self.charge_kw is None else self.charge_kw,
+            "discharge_kw": power_kw if self.discharge_kw is None else self.discharge_kw,
+            "initial_soc": initial_soc,
+            "final_soc": max(initial_soc, self.min_soc) if self.final_soc is None else self.final_soc,
+        }

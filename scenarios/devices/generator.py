@@ -1,0 +1,23 @@
+"""A generator that runs at any part of its power, at a cost (Cornélusse et al. 2019)."""
+
+from collections.abc import Mapping
+
+from lecosim.community.arrays import Floats
+from lecosim.community.fleet import Fleet
+from lecosim.scenarios.days import Day
+from lecosim.scenarios.devices.base import DeviceSpec, Ramp, checked_power_kw, ramp_or_none
+from lecosim.scenarios.keys import Series
+
+
+class GeneratorSpec(DeviceSpec):
+    series_keys = ("power", "cost_per_kwh")
+
+    power: Series
+    cost_per_kwh: Series
+    ramp_kw_per_hour: Ramp = None
+
+    def over(self, day: Day, series: Mapping[str, Floats]) -> Fleet:
+        ramp = ramp_or_none(self.ramp_kw_per_hour)
+        return Fleet.of(
+            day.steps, low_kw=-checked_power_kw(series), feed_price=series["cost_per_kwh"], ramp_kw_per_hour=ramp
+        )

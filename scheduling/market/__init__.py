@@ -1,0 +1,1 @@
+"""The community market of Cornélusse et al. (2019)."""
