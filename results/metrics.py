@@ -8,6 +8,8 @@ from lecosim.community.arrays import Floats
 from lecosim.results.layout import Arrays
 from lecosim.results.reader import Recording
 
+VOLTAGE_SLACK_PU, LOADING_SLACK_PERCENT = 1e-4, 0.1
+"""A controller that holds a limit lands on both sides of it."""
 MONEY = ("usage_cost", "ageing_cost", "fee_cost", "peak_cost", "reserve_income")
 
 
@@ -33,7 +35,7 @@ def member_totals(arrays: Arrays, hours: float) -> dict[str, Floats]:
     }
 
 
-def community_totals(arrays: Arrays, hours: float) -> dict[str, float | None]:
+def community_totals(arrays: Arrays, hours: float) -> dict[str, Any]:
     """A figure that does not exist, such as the self-consumption without any PV, is None."""
     import_kw, export_kw = np.maximum(arrays["grid/import_kw"], 0), np.maximum(-arrays["grid/import_kw"], 0)
     load_kw, pv_kw = arrays["members/load_kw"].sum(axis=1), arrays["members/pv_kw"].sum(axis=1)
@@ -90,9 +92,32 @@ def solver_totals(recording: Recording) -> dict[str, Any]:
     }
 
 
+def breaches(arrays: Arrays) -> list[dict[str, Any]]:
+    """Each bus and branch that was ever outside its limits, the most often first. The time is a step."""
+    vm_pu, (low_pu, high_pu), loading = (
+        arrays["grid/vm_pu"],
+        arrays["grid/vm_limits_pu"].T,
+        arrays["grid/loading_percent"],
+    )
+    found = []
+    for places, values, excess, unit in (
+        ([f"bus {bus}" for bus in arrays["grid/bus"]], vm_pu, _outside_pu(vm_pu, low_pu, high_pu), "pu"),
+        (arrays["grid/branch"], loading, loading - arrays["grid/loading_limits_percent"] - LOADING_SLACK_PERCENT, "%"),
+    ):
+        for column in np.flatnonzero((excess > 0).any(axis=0)):
+            step, steps = int(np.nanargmax(excess[:, column])), int((excess[:, column] > 0).sum())
+            worst = {"worst": float(min(values[step, column], 1e9)), "unit": unit, "worst_time": step}
+            found.append({"place": str(places[column]), "steps": steps, **worst})
+    return sorted(found, key=lambda breach: -breach["steps"])
+
+
+def _outside_pu(vm_pu: Floats, low_pu: Floats, high_pu: Floats) -> Floats:
+    return np.asarray(np.maximum(low_pu - vm_pu, vm_pu - high_pu) - VOLTAGE_SLACK_PU)
+
+
 def violation_steps(vm_pu: Floats, limits_pu: Floats) -> int:
     """The number of steps in which some bus is outside its limits."""
-    return int(((vm_pu < limits_pu[:, 0]) | (vm_pu > limits_pu[:, 1])).any(axis=1).sum())
+    return int((_outside_pu(vm_pu, *limits_pu.T) > 0).any(axis=1).sum())
 
 
 def _percent_left(own_kw: Floats, exchanged_kw: Floats) -> float | None:

@@ -17,6 +17,7 @@ DESCRIPTION = (
     "members/initial_kwh",
     "grid/bus",
     "grid/vm_limits_pu",
+    "grid/loading_limits_percent",
     "grid/branch",
     "notes",
     "devices/member",

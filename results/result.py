@@ -123,7 +123,8 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """What `lecosim run --json` prints."""
-        attributes = self._attributes
+        attributes, totals = self._attributes, metrics.community_totals(self._arrays, self._hours)
+        free_cost = attributes.get("cost_without_limits")
         return {
             **{key: str(attributes[key]) for key in ("name", "controller", "settlement", "currency", "timezone")},
             "seed": int(attributes["seed"]),
@@ -133,7 +134,12 @@ class Result:
             "step_minutes": int(attributes["step_minutes"]),
             "complete": self.complete,
             "file": str(self.file),
-            **metrics.community_totals(self._arrays, self._hours),
+            **totals,
+            "limits_cost": None if free_cost is None else float(totals["total_cost"] - free_cost),
+            "breaches": [
+                {**breach, "worst_time": self._time[breach["worst_time"]].isoformat(" ", "minutes")}
+                for breach in metrics.breaches(self._arrays)
+            ],
             "solver": metrics.solver_totals(self._recording),
             "members": self.members.to_dict(orient="index"),
             "notes": self.notes,

@@ -75,17 +75,25 @@ def _energy_lines(summary: Summary) -> list[tuple[str, str]]:
 def _grid_lines(summary: Summary) -> list[tuple[str, str]]:
     ac_kwh, planned_kwh = summary["loss_kwh"], summary["planned_loss_kwh"]
     error = f" ({100 * (planned_kwh / ac_kwh - 1):+z.2f} %)" if ac_kwh >= 0.001 else ""
-    outside = f": OUTSIDE THE LIMITS in {count(steps, 'step')}" if (steps := summary["voltage_violations"]) else ""
     lines = [
         ("Losses", f"{number(ac_kwh, 3)} kWh under AC, {number(planned_kwh, 3)} kWh planned{error}"),
-        ("Voltage", f"{summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu{outside}"),
+        ("Voltage", f"{summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu"),
         (
             "Peak",
             f"import {number(summary['peak_import_kw'], 1)} kW, export {number(summary['peak_export_kw'], 1)} kW",
         ),
     ]
     if (loading := summary["max_loading_percent"]) is not None:
-        lines.append(("Loading", f"at most {loading:.0f} % of a branch's rating{': OVERLOADED' * (loading > 100)}"))
+        lines.append(("Loading", f"at most {loading:.0f} % of a branch's rating"))
+    if summary["limits_cost"] is not None:
+        lines.append(("Grid limits", f"keeping to them cost {number(summary['limits_cost'], 2)} {summary['currency']}"))
+    if breaches := summary["breaches"]:
+        texts = [
+            f"{one['place']} in {count(one['steps'], 'step')}, at worst {one['worst']:.4g} {one['unit']} at {one['worst_time']}"
+            for one in breaches[:3]
+        ]
+        more = [f"and {len(breaches) - 3} more places"] * (len(breaches) > 3)
+        lines.append(("OUTSIDE LIMITS", "\n".join([*texts, *more])))
     return lines
 
 

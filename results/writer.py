@@ -87,7 +87,9 @@ class Writer:
         self._add_notes(record.notes)
         self._file.flush()
 
-    def finish(self) -> None:
+    def finish(self, cost_without_limits: float | None = None) -> None:
+        if cost_without_limits is not None:
+            self._file.attrs["cost_without_limits"] = cost_without_limits
         self._file.attrs["complete"] = True
 
     def _write_description(self, study: Study) -> None:
@@ -99,6 +101,7 @@ class Writer:
         put_devices(file, study.community)
         put(file, "grid/bus", network.buses, "pandapower index")
         put(file, "grid/vm_limits_pu", network.voltage_limits_pu, "pu")
+        put(file, "grid/loading_limits_percent", network.loading_limits_percent, "%")
         put(file, "grid/branch", network.branches, "text")
         file.create_group("tree")
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Out, Seed, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Out, Report, Seed, Settings, Study, guarded, show
 from lecosim.community.errors import RunError
 
 
@@ -18,6 +18,7 @@ def benchmark(
     seed: Seed = None,
     out: Out = None,
     settings: Settings = None,
+    report: Report = False,
     as_json: AsJson = False,
 ) -> None:
     """Compare controllers on the same unseen days."""
@@ -37,13 +38,14 @@ def benchmark(
                 seed=seed,
                 out=out,
                 set=settings or (),
+                report=report,
             )
         except RunError as error:
             if not error.file or isinstance(error.__cause__, OSError):
                 raise
             result, failure = Benchmark(error.file), error
         summary = result.summary()
-    show(summary, describe, as_json)
+    show(summary, describe, as_json, report)
     if failure:
         with guarded():
             raise failure

@@ -20,19 +20,25 @@ Out = Annotated[Path | None, typer.Option(metavar="F.h5", help="By default a new
 Settings = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Replace a key of the study. Repeatable.")
 ]
+Report = Annotated[bool, typer.Option("--report", help="Also write the HTML report, beside the results file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the summary.")]
 
 
-def show(summary: dict[str, Any], describe: Callable[[dict[str, Any]], object], as_json: bool) -> None:
+def show(
+    summary: dict[str, Any], describe: Callable[[dict[str, Any]], object], as_json: bool, report: bool = False
+) -> None:
     """Print a summary as JSON, or as the Rich object that `describe` makes of it, and the file written."""
+    if report:
+        summary["report"] = str(Path(summary["file"]).with_suffix(".html"))
     if as_json:
         print(json.dumps(summary, indent=2))
         return
     from rich.console import Console
 
     Console().print(describe(summary))
-    if summary.get("file"):
-        print(f"Saved: {summary['file']}")  # Not through Rich, which would break a long path.
+    for key in ("file", "report"):
+        if summary.get(key):
+            print(f"Saved: {summary[key]}")  # Not through Rich, which would break a long path.
 
 
 @contextmanager

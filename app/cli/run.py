@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Days, Out, Seed, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Days, Out, Report, Seed, Settings, Study, guarded, show
 
 
 def run(
@@ -12,6 +12,7 @@ def run(
     seed: Seed = None,
     out: Out = None,
     settings: Settings = None,
+    report: Report = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate days of operation and write the results file."""
@@ -19,5 +20,7 @@ def run(
         from lecosim.jobs import run as job
         from lecosim.results.terminal import describe
 
-        summary = job.run(study, controller=controller, days=days, seed=seed, out=out, set=settings or ()).summary()
-    show(summary, describe, as_json)
+        summary = job.run(
+            study, controller=controller, days=days, seed=seed, out=out, set=settings or (), report=report
+        ).summary()
+    show(summary, describe, as_json, report)

@@ -34,6 +34,7 @@ def benchmark(
     seed: int | None = None,
     out: str | PathLike[str] | None = None,
     set: Mapping[str, object] | Iterable[str] = (),
+    report: bool = False,
     progress: bool = True,
 ) -> Benchmark:
     """Run every controller on the same unseen days, save the scores as HDF5 and CSV, and return their tables.
@@ -83,6 +84,10 @@ def benchmark(
         failures = Benchmark(file).failures
         saved = Benchmark(file if failures else destination.publish(file, out_path))
         saved.write_csv()
+        if report:
+            from lecosim.jobs import report as drawing  # Plotly is slow to import.
+
+            drawing.report(saved)
         if failures:
             raise RunError(" ".join(f"{name}: {text}" for name, text in failures.items()))
     return saved
