@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from plotly.graph_objects import Figure, Scatter  # type: ignore[import-untyped]
 
-from lecosim.results.benchmark import BOUND, Benchmark
+from lecosim.results.benchmark import BOUND, WITHOUT_COMMUNITY, Benchmark
 from lecosim.results.report import members, style
 from lecosim.results.report.content import Chart, Content, Fact, Table, amount
 from lecosim.results.terminal import Summary, count
@@ -34,21 +34,17 @@ def content(path: Path) -> Content:
 
     ranked, unit = benchmark.controllers.sort_values("mean_cost", kind="stable"), f"{summary['currency']} a day"
     best = next((name for name in ranked.index if name != BOUND), BOUND)
-    costs = benchmark.days["cost"].unstack()[ranked.index].dropna()
-    charts = {"regret": _regret(ranked), "cost_by_day": _cost_by_day(costs, summary["currency"])}
-    if BOUND in costs and best != BOUND:
-        above = _by_day(costs.sub(costs[BOUND], axis="index"), f"Regret ({summary['currency']})")
-        charts["regret_by_day"] = Chart("Regret by day", f"Each day's cost, less that of {BOUND}.", above, wide=True)
-    sections, gained, by_member = {"Controllers": charts}, [], benchmark.members
+    sections = {"Controllers": _controllers(ranked, benchmark.days["cost"].unstack(), summary["currency"])}
+    gained, by_member = [], benchmark.members
     if community := summary["community"]:
         within, without = by_member[community["with"]], by_member[community["without"]]
         gain = members.gain_of(without, within)
-        versus = f"{community['with']} in the community, against {community['without']} without it"
-        baseline = f"with {community['without']}, outside the community, by using {community['with']} in it"
+        versus = f"The community runs {community['with']!r}, and members outside it run {community['without']!r}."
+        baseline = f"outside the community (controller {community['without']}), with {community['with']} inside it"
         gained = [members.saving(without.sum(), within.sum(), unit, baseline), members.who_gained(gain, unit)]
         sections["Members"] = {
-            "gains": members.gains(gain, unit, f"With {versus}."),
-            "bills": members.bills(within, without, unit, f"With {versus}, battery usage and final charge included."),
+            "gains": members.gains(gain, unit, versus),
+            "bills": members.bills(within, without, unit, f"{versus} Battery usage and final charge count."),
         }
     facts = [_cheapest(summary, best, unit), *gained, _voltage(ranked["voltage_violations"][best], best)]
     answer = _answer(summary, best, unit)
@@ -79,10 +75,26 @@ def _voltage(violations: float, best: str) -> Fact:
     return Fact("Voltage", "Within limits", f"With {best}, in every step. Only a run reports the loading.", "good")
 
 
-def _regret(ranked: pd.DataFrame) -> Chart:
+def _controllers(ranked: pd.DataFrame, costs: Any, currency: str) -> dict[str, Chart]:
+    """Acting alone costs so much more that the others need figures of their own to be told apart."""
+    costs, inside = costs[ranked.index].dropna(), ranked.drop([BOUND, *WITHOUT_COMMUNITY], errors="ignore")
+    charts = {"regret": _regret(ranked, "Regret")}
+    if charts["regret"].figure is not None and 1 < len(inside) < len(ranked) - 1:
+        charts["regret_in_community"] = _regret(inside, "Regret in the community, enlarged")
+    by_day = _by_day(costs, costs.columns, f"Cost ({currency})")
+    charts["cost_by_day"] = Chart("Cost by day", "Every controller met the same days.", by_day)
+    if BOUND in costs and len(inside):
+        above = _by_day(costs.sub(costs[BOUND], axis="index"), inside.index, f"Regret ({currency})")
+        charts["regret_by_day"] = Chart(
+            "Regret by day", f"Each day's cost in the community, less that of {BOUND}.", above
+        )
+    return charts
+
+
+def _regret(ranked: pd.DataFrame, title: str) -> Chart:
     shown = ranked.drop(BOUND, errors="ignore").dropna(subset="regret_percent")
     if shown.empty:
-        return Chart("Regret", f"Regret needs {BOUND}, at a cost other than zero, and another controller.", None)
+        return Chart(title, f"Regret needs {BOUND}, at a cost other than zero, and another controller.", None)
     mean = shown["regret_percent"].to_numpy()
     dots = Scatter(
         x=mean,
@@ -91,21 +103,18 @@ def _regret(ranked: pd.DataFrame) -> Chart:
         marker={"size": 9, "color": style.BLUE},
         error_x={"array": shown["regret_high_percent"].to_numpy() - mean, "thickness": 1.5, "color": style.BLUE},
         text=[f"{percent:z.2f} %" for percent in mean],
-        textposition="top center",
+        textposition="top right",
         cliponaxis=False,
         hovertext=list(map(style.literal, shown.index)),
         hovertemplate="%{hovertext}: %{x} %<extra></extra>",
     )
     drawn = style.figure([dots], "Regret (%)", "", xaxis_rangemode="tozero", **style.named_rows(shown.index, 40))
     caption = "Cost above perfect foresight on the same days, with paired 95 % intervals."
-    return Chart("Regret", caption, drawn)
+    return Chart(title, caption, drawn)
 
 
-def _cost_by_day(costs: pd.DataFrame, currency: str) -> Chart:
-    return Chart("Cost by day", "Every controller met the same days.", _by_day(costs, f"Cost ({currency})"))
-
-
-def _by_day(costs: Any, y_title: str) -> Figure:
+def _by_day(costs: Any, shown: Any, y_title: str) -> Figure:
+    """Colours go by all the columns, so that a controller keeps its own."""
     block = -(-len(costs) // MOST_POINTS)
     blocks = np.arange(len(costs)) // block
     means, days = costs.groupby(blocks).mean(), costs.index[::block] + 1
@@ -114,10 +123,11 @@ def _by_day(costs: Any, y_title: str) -> Figure:
         colour = style.INK if name == BOUND else next(colours)
         marker = {"color": colour, "symbol": symbol, "size": 6}
         trace = Scatter(x=days, y=means[name].to_numpy(), name=style.literal(name), mode="lines+markers")
-        traces.append(trace.update(marker=marker, line={"color": colour, "width": 1}))
+        if name in shown:
+            traces.append(trace.update(marker=marker, line={"color": colour, "width": 1}))
     x_title = "Day" if block == 1 else f"Day (each point is the mean of {block} days)"
     axis = {"dtick": 1 if len(costs) < 10 else None, "zeroline": False}
-    return style.figure(traces, x_title, y_title, hovermode="x unified", xaxis=axis, height=360)
+    return style.figure(traces, x_title, y_title, hovermode="x unified", xaxis=axis, height=360, showlegend=True)
 
 
 def _tables(benchmark: Benchmark, ranked: pd.DataFrame, summary: Summary) -> dict[str, Table]:

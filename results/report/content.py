@@ -56,7 +56,7 @@ def decimals_for(size: float) -> int:
     """Enough for three digits of a small number, and cents of a modest one."""
     if not math.isfinite(size) or abs(size) < 1e-6:
         return 2
-    return 0 if abs(size) >= 10_000 else max(2, 2 - math.floor(math.log10(abs(size))))
+    return 0 if abs(size) >= 1000 else max(2, 2 - math.floor(math.log10(abs(size))))
 
 
 def amount(value: float | None, unit: str) -> str:

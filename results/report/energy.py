@@ -77,7 +77,7 @@ def stored_energy(time: Timeline, steps: pd.DataFrame) -> Chart:
         return Scatter(x=time.edges[1:], y=energy_kwh.to_numpy(), name=name, mode="lines", line=line)
 
     traces = time.band(stored_kwh, stored_kwh, "Range of the steps", GREEN) if time.aggregated else []
-    traces.append(curve(stored_kwh, "Stored", color=GREEN, width=2.2))
+    traces.append(curve(stored_kwh, "Stored", color=style.faint(GREEN, 0.6), width=3))
     caption = "In all the batteries, at the end of each step."
     if "planned_energy_kwh" in steps and steps["planned_energy_kwh"].notna().any():
         traces.append(curve(steps["planned_energy_kwh"], "Day-ahead plan", color=INK, width=1.4, dash="dot"))

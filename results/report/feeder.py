@@ -34,6 +34,8 @@ def drawing(net: Topology, buses: pd.DataFrame, peak_percent: Any, member_bus: A
     height = int(np.clip(220 + 22 * rows, 360, 900)) if net.parents else 620
     drawn = style.figure(traces, "", "", height=height, legend={"y": 0, "yanchor": "top"})
     drawn.update_xaxes(visible=False).update_yaxes(visible=False, scaleanchor=None if net.parents else "x")
+    if net.parents:
+        drawn.update_yaxes(range=[0.4 - rows, 0.6])
     caption = (
         "Each bus has the colour of its voltage furthest from 1 pu, and each branch is drawn by its highest loading. "
         + ("The layout is schematic." if net.parents else "Buses stand at the network's own coordinates.")
@@ -108,11 +110,13 @@ def _buses(net: Topology, buses: Any, member_bus: Any) -> list[Scatter]:
         "line": {"color": INK, "width": 1 if size > 7 else 0.5},
     }
     outside, dead = buses.index[(low < buses["low_limit_pu"]) | (high > buses["high_limit_pu"])], low.index[low.isna()]
+    captions = [literal(style.shortened(abridge(members[bus], 1))) for bus in worst_pu.index]
+    named = {"mode": "markers+text", "text": captions, "textposition": "bottom center"} if len(buses) < 25 else {}
     return [
         at(net.sources, name="Utility", marker=ring("square-open", INK), hoverinfo="skip"),
         at(outside, name="Outside its limits", marker=ring("circle-open", RED), hoverinfo="skip"),
         at(dead, name="No supply", marker={"symbol": "x", "color": GREY, "size": 9}, **hovers(dead)),
-        at(worst_pu.index, marker=voltage, showlegend=False, **hovers(worst_pu.index)),
+        at(worst_pu.index, marker=voltage, showlegend=False, cliponaxis=False, **named, **hovers(worst_pu.index)),
     ]
 
 

@@ -12,7 +12,6 @@ from lecosim.community.arrays import Floats
 from lecosim.results.report import style
 from lecosim.results.report.content import Chart, Fact, Table, amount
 from lecosim.results.report.style import BLUE, GREY, RED, literal
-from lecosim.results.terminal import count
 
 MOST_NAMED, GROUPS, MOST_PAIRS = 30, 20, 10_000
 
@@ -62,10 +61,12 @@ def _by_member(series: Mapping[str, tuple[Any, str]], rank_by: Any, title: str) 
             trace = Bar(x=ranked, y=places, orientation="h") if few else Scatter(x=places + 1, y=ranked, mode="markers")
             hover = f"%{{hovertext}}<br>{name}: %{{{'x' if few else 'y'}}}<extra></extra>"
             trace.update(name=name, marker_color=colour, hovertext=list(map(literal, names)), hovertemplate=hover)
-            traces.append(trace if few else trace.update(marker_size=4))
+            traces.append(trace if few else trace.update(marker_size=4 if len(order) > 200 else 6))
     if few:
         return style.figure(traces, title, "", bargap=0.3, **style.named_rows(names))
-    return style.figure(traces[::-1], "Members, ranked from the highest", title, xaxis_zeroline=False)
+    return style.figure(
+        traces[::-1], "Members, ranked from the highest", title, xaxis_zeroline=False, legend_itemsizing="constant"
+    )
 
 
 def traded_kwh(seller: Any, buyer: Any, energy_kwh: Any, members: int) -> Floats:
@@ -80,9 +81,9 @@ def trades(kwh: Floats, names: Any) -> Chart:
         return Chart(title, "The members sold each other nothing.", None)
     if len(names) > MOST_NAMED:
         order = np.argsort(kwh.sum(axis=0) - kwh.sum(axis=1), kind="stable")
-        firsts = np.linspace(0, len(names), GROUPS + 1).astype(int)
+        firsts = [*range(0, len(names), size := -(-len(names) // GROUPS)), len(names)]
         kwh = np.add.reduceat(np.add.reduceat(kwh[np.ix_(order, order)], firsts[:-1], 0), firsts[:-1], 1)
-        caption += f" The {len(names):,} members are ranked by net sales, the highest first, in {GROUPS} groups."
+        caption += f" The {len(names):,} members are ranked by net sales, the highest first, in groups of {size}."
         names, suffix = [f"{a + 1} to {b}" for a, b in pairwise(firsts)], "s, by rank"
     cells = Heatmap(
         z=np.where(kwh > 0, kwh, np.nan),
@@ -97,14 +98,14 @@ def trades(kwh: Floats, names: Any) -> Chart:
         ygap=2,
     )
     drawn = style.figure([cells], f"Buyer{suffix}", f"Seller{suffix}", **style.named_rows(names, 18))
-    drawn.update_layout(xaxis=style.named_ticks(names), height=drawn.layout.height + 60)
+    drawn.update_layout(xaxis=style.named_ticks(names), xaxis_ticks="", yaxis_ticks="", height=drawn.layout.height + 60)
     return Chart(title, caption, drawn)
 
 
 def trades_table(kwh: Floats, names: Any) -> Table:
     sellers, buyers = np.nonzero(kwh)
     kept = np.argsort(-kwh[sellers, buyers], kind="stable")[:MOST_PAIRS]
-    title = f"Trades of the largest {MOST_PAIRS:,} among {count(len(sellers), 'pair')}"
+    title = f"Trades of the largest {MOST_PAIRS:,} among {len(sellers):,} pairs"
     sellers, buyers, whole = sellers[kept], buyers[kept], len(sellers) <= MOST_PAIRS
     pairs = pd.MultiIndex.from_arrays([names[sellers], names[buyers]], names=["seller", "buyer"])
     return Table("Trades by pair" if whole else title, pd.DataFrame({"energy_kwh": kwh[sellers, buyers]}, pairs))

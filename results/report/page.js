@@ -1,14 +1,16 @@
 "use strict";
 
-const PRINT_WIDTH_PX = 680;
 const plots = [...document.querySelectorAll(".plot")];
 const touch = matchMedia("(hover: none)").matches;
+
+const onScreen = (plot) => ({ width: plot.clientWidth, height: plot.clientHeight });
+const onPaper = (plot) => ({ width: 680, height: parseInt(plot.style.minHeight) });
 
 async function draw() {
   for (const plot of plots) {
     const { data, layout } = JSON.parse(plot.nextElementSibling.textContent);
     // On a phone, a finger on a figure must scroll the page.
-    await Plotly.newPlot(plot, data, { ...layout, dragmode: touch ? false : "zoom" }, {
+    await Plotly.newPlot(plot, data, { ...layout, ...onScreen(plot), dragmode: touch ? false : "zoom" }, {
       displaylogo: false,
       modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
       toImageButtonOptions: { format: "svg", filename: plot.parentElement.id },
@@ -17,10 +19,10 @@ async function draw() {
   document.body.dataset.drawn = plots.length;
 }
 
-function resize(width) {
-  for (const plot of plots) {
-    const wanted = width ?? plot.clientWidth;
-    if (plot.layout && plot.layout.width !== wanted) Plotly.relayout(plot, { width: wanted });
+function resize(sizeOf) {
+  for (const plot of plots.filter((plot) => plot.layout)) {
+    const size = sizeOf(plot);
+    if (size.width !== plot.layout.width || size.height !== plot.layout.height) Plotly.relayout(plot, size);
   }
 }
 
@@ -28,11 +30,11 @@ function resize(width) {
 let printing = false;
 addEventListener("beforeprint", () => {
   printing = true;
-  resize(PRINT_WIDTH_PX);
+  resize(onPaper);
 });
 addEventListener("afterprint", () => {
   printing = false;
-  resize();
+  resize(onScreen);
 });
-addEventListener("resize", () => printing || resize());
+addEventListener("resize", () => printing || resize(onScreen));
 draw();

@@ -82,6 +82,7 @@ def _sections(
     run: RunFile, time: Timeline, steps: pd.DataFrame, totals: pd.DataFrame, currency: str
 ) -> dict[str, dict[str, Chart]]:
     alone = f"Alone is the bill {BASELINE}."
+    gain = "The bill alone, less the bill in the community. Only a benchmark lets members plan for being alone."
     return {
         "Energy": {
             "exchange": energy.exchange(time, steps),
@@ -94,7 +95,7 @@ def _sections(
             "prices": energy.prices(time, steps, run.member_steps["price"], run.sold_kw, currency),
             "trades": members.trades(run.traded_kwh, totals.index),
             "bills": members.bills(totals["cost"], totals["alone_cost"], currency, alone),
-            "gains": members.gains(totals["gain"], currency, "The bill alone, less the bill in the community."),
+            "gains": members.gains(totals["gain"], currency, gain),
         },
         "Grid": {
             "feeder": feeder.drawing(run.topology, run.buses, run.peak_loading_percent, totals["bus"]),

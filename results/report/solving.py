@@ -14,7 +14,7 @@ from lecosim.results.report.timeline import Timeline
 from lecosim.results.report.topology import tree_places
 
 MOST_TREES, MOST_BRANCHES = 31, 20_000
-LOG_AXIS = {"type": "log", "exponentformat": "power", "hoverformat": ".2e"}
+LOG_AXIS = {"type": "log", "exponentformat": "power", "minorloglabels": "complete", "hoverformat": ".2e"}
 
 
 def scenario_tree(tree: pd.DataFrame, stage_starts: Sequence[str]) -> Chart:
@@ -25,7 +25,7 @@ def scenario_tree(tree: pd.DataFrame, stage_starts: Sequence[str]) -> Chart:
     shown = dates[: np.clip(MOST_BRANCHES * len(dates) // len(tree), 1, MOST_TREES)]
     days = [_tree_traces(tree[tree["date"] == date].set_index("branch")) for date in shown]
     traces = [trace.update(visible=day is days[0]) for day in days for trace in day]
-    drawn = style.figure(traces, "End of the stage (local time)", "", height=380, yaxis_visible=False)
+    drawn = style.figure(traces, "Local time", "", height=380, yaxis_visible=False)
     drawn.update_xaxes(style.named_ticks([*stage_starts, "24:00"]), showgrid=True)
     caption = "The days that the plan allowed for. The larger a dot, the likelier its branch."
     if len(shown) > 1:

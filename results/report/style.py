@@ -49,11 +49,14 @@ def literal(text: object) -> str:
     return escape(str(text), quote=False).replace("%{", "%&#123;").replace("$", "&#36;")
 
 
+def shortened(name: str) -> str:
+    half = LONGEST_LABEL // 2
+    return name if len(name) <= LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}"
+
+
 def named_ticks(names: Any) -> dict[str, Any]:
     """An axis of names at 0, 1, 2 and on. As categories, names that look like numbers or dates would be misread."""
-    half = LONGEST_LABEL // 2
-    short = [name if len(name) <= LONGEST_LABEL else f"{name[: half - 1]}…{name[-half:]}" for name in map(str, names)]
-    ticks = {"tickvals": list(range(len(short))), "ticktext": [literal(name) for name in short]}
+    ticks = {"tickvals": list(range(len(names))), "ticktext": [literal(shortened(str(name))) for name in names]}
     return {**ticks, "showgrid": False, "zeroline": False, "ticklabelstandoff": 6}
 
 
