@@ -17,11 +17,11 @@ from lecosim.scenarios.days import Day
 from lecosim.scenarios.loading import load_study
 from lecosim.scenarios.study import Study
 
-SIZES = {"1,000 members for a day": (1000, 1), "100 members for a year": (100, 366)}
+SIZES = {"1,000 members for a day": (1000, 1), "10 members for a year": (10, 366), "100 members for a year": (100, 366)}
 
 
 def made_up_day(study: Study, day: Day, rng: np.random.Generator) -> DayRecord:
-    """Every other member has PV, which makes the most trades that there can be."""
+    """Every other member has PV, so that by day half of them sell to the other half."""
     steps, members, buses = day.steps, len(study.community.members), len(study.network.buses)
     hour, season = np.linspace(0, 24, steps)[:, None], 1 - 0.5 * np.cos(day.date.timetuple().tm_yday / 58)
     sun = np.sin(np.pi * (hour - 6) / 12).clip(min=0) * season * rng.uniform(0.4, 1)
@@ -30,7 +30,7 @@ def made_up_day(study: Study, day: Day, rng: np.random.Generator) -> DayRecord:
     battery_kw = 0.3 * (pv_kw - pv_kw.mean(axis=0))
     meter_kw, energy_kwh = load_kw - pv_kw + battery_kw, 4 + battery_kw.cumsum(axis=0) * day.step_hours
     loss_kw, mean_kw = 0.005 * (meter_kw**2).sum(axis=1), meter_kw.mean(axis=1, keepdims=True)
-    depth, zeros = (np.arange(buses) - 1) % 20 / 20, np.zeros_like(load_kw)
+    depth, zeros = np.r_[0, np.arange(buses - 1) % 20 + 1] / 20, np.zeros_like(load_kw)
     measured = {
         "members/load_kw": load_kw,
         "members/pv_kw": pv_kw,

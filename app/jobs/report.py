@@ -6,9 +6,8 @@ from typing import Protocol
 
 import h5py
 
-from lecosim.community.errors import InputError
-from lecosim.results.destination import check_out
-from lecosim.results.plan_file import reserved
+from lecosim.community.errors import InputError, RunError
+from lecosim.results.destination import check_out, claim, publish
 from lecosim.results.report.kinds import read_content
 from lecosim.results.report.page import render
 from lecosim.results.report.report import Report
@@ -38,9 +37,18 @@ def report(results: str | PathLike[str] | HasFile, *, out: str | PathLike[str] |
     with findings.at("results"):
         content, complete = read_content(source)
     findings.raise_problems()
-    with reserved(page, page.stem, ()) as file:
-        file.write_text(render(content, complete, source), "utf-8", errors="replace")
+    _write(render(content, complete, source), page)
     return Report(page, content, complete)
+
+
+def _write(html: str, page: Path) -> None:
+    file = claim(page, page.stem, ())
+    try:
+        file.write_text(html, "utf-8", errors="replace")
+        publish(file, page)
+    except OSError as error:
+        file.unlink(missing_ok=True)
+        raise RunError(f"Cannot write {page} ({error.strerror}).") from error
 
 
 def _check_page(page: Path) -> None:

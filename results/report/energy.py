@@ -60,10 +60,11 @@ def load_and_generation(time: Timeline, steps: pd.DataFrame) -> Chart:
     traces = [time.area(steps["pv_kw"], "PV", ORANGE), time.stairs(steps["load_kw"], "Load", INK)]
     if steps["curtailed_kw"].max() > 1e-6:
         traces.append(time.stairs(steps["curtailed_kw"], "Curtailed", RED, dash="dot"))
+    caption = "Summed over the members."
     if steps["battery_kw"].any() and time.bin != "day":
         traces.append(time.stairs(steps["battery_kw"], "Batteries", GREEN, width=1.2))
-    caption = f"Summed over the members. Batteries count as positive while they charge.{time.remark}"
-    return Chart("Load and generation", caption, time.figure(traces, "Power (kW)"))
+        caption += " Batteries count as positive while they charge."
+    return Chart("Load and generation", caption + time.remark, time.figure(traces, "Power (kW)"))
 
 
 def stored_energy(time: Timeline, steps: pd.DataFrame) -> Chart:

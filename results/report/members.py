@@ -98,7 +98,11 @@ def trades(kwh: Floats, names: Any) -> Chart:
         ygap=2,
     )
     drawn = style.figure([cells], f"Buyer{suffix}", f"Seller{suffix}", **style.named_rows(names, 18))
-    drawn.update_layout(xaxis=style.named_ticks(names), xaxis_ticks="", yaxis_ticks="", height=drawn.layout.height + 60)
+    longest = min(max(map(len, names)), style.LONGEST_LABEL)
+    upright = longest * len(names) > 30
+    below_px = 50 + 6 * longest * upright
+    drawn.update_xaxes(style.named_ticks(names), ticks="", tickangle=-90 * upright).update_yaxes(ticks="")
+    drawn.update_layout(height=drawn.layout.height + below_px, margin={"t": 70, "b": below_px})
     return Chart(title, caption, drawn)
 
 

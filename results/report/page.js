@@ -1,9 +1,10 @@
 "use strict";
 
-const plots = [...document.querySelectorAll(".plot")];
+const plots = [...document.querySelectorAll(".drawing")];
 const touch = matchMedia("(hover: none)").matches;
 
-const onScreen = (plot) => ({ width: plot.clientWidth, height: plot.clientHeight });
+// Plotly fails on a width of zero, which a collapsed window has.
+const onScreen = (plot) => ({ width: Math.max(plot.clientWidth, 200), height: plot.clientHeight });
 const onPaper = (plot) => ({ width: 680, height: parseInt(plot.style.minHeight) });
 
 async function draw() {

@@ -14,7 +14,7 @@ from lecosim.results.report.timeline import Timeline
 from lecosim.results.report.topology import tree_places
 
 MOST_TREES, MOST_BRANCHES = 31, 20_000
-LOG_AXIS = {"type": "log", "exponentformat": "power", "minorloglabels": "complete", "hoverformat": ".2e"}
+ROUNDING_KW = 1e-10
 
 
 def scenario_tree(tree: pd.DataFrame, stage_starts: Sequence[str]) -> Chart:
@@ -74,11 +74,20 @@ def step_convergence(time: Timeline, ems: pd.DataFrame) -> dict[str, Chart]:
     counted = time.figure(traces, "Iterations", yaxis_rangemode="tozero")
     charts = {"iterations": Chart(title, f"How many rounds each step's solve took.{worst}", counted)}
     residual_kw = time.binned(ems["residual_kw"], "max").to_numpy()
-    if (left := residual_kw > 0).any():
+    if (left := (residual_kw > ROUNDING_KW) & np.isfinite(residual_kw)).any():
         dots = Scatter(x=starts[left], y=residual_kw[left], mode="markers", marker_size=4, name="Residual")
         caption = f"The disagreement left when each solve stopped, where there was any.{worst}"
-        charts["residual"] = Chart("ADMM residual", caption, time.figure([dots], "Residual (kW)", yaxis=LOG_AXIS))
+        charts["residual"] = Chart(
+            "ADMM residual", caption, time.figure([dots], "Residual (kW)", yaxis=_decades(residual_kw[left]))
+        )
     return charts
+
+
+def _decades(values: Any) -> dict[str, Any]:
+    """A logarithmic axis from one power of ten to another."""
+    low, high = int(np.floor(np.log10(values.min()))), int(np.floor(np.log10(values.max()))) + 1
+    ticks = {"dtick": (high - low) // 7 + 1, "exponentformat": "power", "minexponent": 0, "hoverformat": ".2e"}
+    return {"type": "log", "range": [low - 0.05, high + 0.05], **ticks}
 
 
 def plan_convergence(history: Any, currency: str) -> dict[str, Chart]:
@@ -96,7 +105,9 @@ def plan_convergence(history: Any, currency: str) -> dict[str, Chart]:
         return {"convergence": Chart("Convergence", "The plan needed no more than one solve.", None)}
     cost = by_stage(history["cost"], f"Cost ({currency})", yaxis_hoverformat=",.4f")
     charts = {"convergence": Chart("Convergence", "The plan's cost after each iteration.", cost)}
-    if (left := history["residual_kw"] > 0).any():
-        residual = by_stage(history["residual_kw"].where(left), "Residual (kW)", yaxis=LOG_AXIS)
+    if (left := (history["residual_kw"] > ROUNDING_KW) & np.isfinite(history["residual_kw"])).any():
+        residual = by_stage(
+            history["residual_kw"].where(left), "Residual (kW)", yaxis=_decades(history["residual_kw"][left])
+        )
         charts["residual"] = Chart("Residual", "The disagreement left after each iteration.", residual)
     return charts

@@ -200,16 +200,18 @@ def test_the_pages_in_a_browser(reports):
         for kind in ("losses", "benchmark", "plan", "run"):
             page.goto(reports[kind].file.as_uri())
             page.wait_for_selector("body[data-drawn]")
-            assert page.locator(".plot .cartesianlayer").count() == len(reports[kind].figures)
+            assert page.locator(".drawing .cartesianlayer").count() == len(reports[kind].figures)
             assert page.evaluate("document.documentElement.scrollWidth") <= 380
             assert page.inner_text("h1") == "<i>village</i>"
         assert page.locator("tbody th").all_text_contents() == NAMES
         assert page.locator("#trades .ytick").all_text_contents() == NAMES
-        page.evaluate("Plotly.Fx.hover(document.querySelector('#bills .plot'), [{curveNumber: 0, pointNumber: 0}])")
+        page.evaluate("Plotly.Fx.hover(document.querySelector('#bills .drawing'), [{curveNumber: 0, pointNumber: 0}])")
         assert page.text_content("#bills .hovertext").startswith(NAMES[1])
         with page.expect_download() as download:
             page.click("a[download='run-members.csv']")
         assert NAMES[2] in download.value.path().read_text("utf-8-sig")
+        page.set_viewport_size({"width": 1, "height": 800})
+        page.wait_for_function("() => document.querySelector('.drawing').layout.width == 200")
         browser.close()
     assert complaints == []
     assert sorted(requests) == sorted(drawn.file.as_uri() for drawn in reports.values())
