@@ -49,11 +49,13 @@ def exchange_by_hour(steps: Any) -> Chart:
         z=means.to_numpy(),
         zmid=0,
         colorscale=[[0, RED], [0.25, ORANGE], [0.5, "white"], [0.75, style.SKY], [1, BLUE]],
-        colorbar=style.colour_bar("Import (kW); export is negative"),
+        colorbar=style.colour_bar("kW"),
         hovertemplate=f"%{{x|%a %d %b %Y}}, from %{{y}}:00<br>%{{z:{style.VALUE}}} kW<extra></extra>",
     )
     drawn = style.figure([cells], "Date", "Hour of the day (local)", yaxis_dtick=6, yaxis_zeroline=False, height=380)
-    return Chart("Exchange, hour by hour", "Each column is one day at the substation.", drawn, wide=True)
+    return Chart(
+        "Exchange, hour by hour", "Each column is one day at the substation. Export is negative.", drawn, wide=True
+    )
 
 
 def load_and_generation(time: Timeline, steps: pd.DataFrame) -> Chart:

@@ -104,7 +104,7 @@ def _buses(net: Topology, buses: Any, member_bus: Any) -> list[Scatter]:
         "cmin": 1 - reach_pu,
         "cmax": 1 + reach_pu,
         "colorscale": [[0, BLUE], [0.25, SKY], [0.5, "white"], [0.75, ORANGE], [1, RED]],
-        "colorbar": style.colour_bar("Voltage (pu)"),
+        "colorbar": style.colour_bar("pu"),
         "size": size,
         "opacity": 1,
         "line": {"color": INK, "width": 1 if size > 7 else 0.5},

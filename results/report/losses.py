@@ -56,7 +56,7 @@ def _answer(models: Any, extra_cost: Any, ac_kwh: float, currency: str) -> tuple
         error, worst = models["error_percent"][name], models["worst_step_percent"][name]
         facts.append(Fact(label, name, f"Off by {error:+z.2f} % in all, and by {worst:.2f} % in its worst step."))
     if len(size):
-        answer += f" The nearest model, {size.index[0]}, is off by {size.iloc[0]:.2f} %."
+        answer += f" The nearest model, {size.index[0]}, is off by {amount(size.iloc[0], '%')}."
     if np.isfinite(extra := extra_cost.get("none", np.nan)):
         detail = "What a day planned without losses costs under AC, above the cheapest plan."
         facts.append(Fact("Ignoring losses costs", amount(extra, currency), detail))

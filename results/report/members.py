@@ -33,9 +33,9 @@ def who_gained(gain: Any, unit: str) -> Fact:
 
 
 def saving(without: float, within: float, unit: str, baseline: str) -> Fact:
-    share = f" That is {100 * (without - within) / without:z.1f} % less." if without > within > 0 else ""
-    label = "Saved" if without - within > -1e-9 * abs(without) else "Paid more by"
-    return Fact(label, amount(abs(without - within), unit), f"Against {amount(without, unit)} {baseline}.{share}")
+    start = f"{100 * (1 - within / without):.1f} % of" if without > 1.001 * within > 0 else "Against"
+    label = "Saved" if without - within >= -1e-9 * abs(without) else "Paid more by"
+    return Fact(label, amount(abs(without - within), unit), f"{start} {amount(without, unit)}, the cost {baseline}.")
 
 
 def bills(within: Any, without: Any, unit: str, caption: str) -> Chart:
@@ -45,6 +45,8 @@ def bills(within: Any, without: Any, unit: str, caption: str) -> Chart:
 
 
 def gains(gain: Any, unit: str, caption: str) -> Chart:
+    if not gain.any():
+        return Chart("Each member's gain", "No member gained or paid more.", None)
     series = {"Gained": (gain.where(gain >= 0), BLUE), "Paid more": (gain.where(gain < 0), RED)}
     drawn = _by_member(series, gain, f"Gain ({unit})").update_layout(barmode="overlay")
     return Chart("Each member's gain", caption, drawn)
@@ -93,7 +95,7 @@ def trades(kwh: Floats, names: Any) -> Chart:
         hovertemplate=f"%{{hovertext}}<br>%{{z:{style.VALUE}}} kWh<extra></extra>",
         hoverongaps=False,
         colorscale=[[0, "#e8f2f9"], [0.5, style.SKY], [1, "#003f63"]],
-        colorbar=style.colour_bar("Energy (kWh)"),
+        colorbar=style.colour_bar("kWh"),
         xgap=2,
         ygap=2,
     )
@@ -101,8 +103,8 @@ def trades(kwh: Floats, names: Any) -> Chart:
     longest = min(max(map(len, names)), style.LONGEST_LABEL)
     upright = longest * len(names) > 30
     below_px = 50 + 6 * longest * upright
-    drawn.update_xaxes(style.named_ticks(names), ticks="", tickangle=-90 * upright).update_yaxes(ticks="")
-    drawn.update_layout(height=drawn.layout.height + below_px, margin={"t": 70, "b": below_px})
+    drawn.update_xaxes(style.named_ticks(names), tickangle=-90 * upright, ticks="").update_yaxes(ticks="")
+    drawn.update_layout(height=drawn.layout.height + below_px, margin={"t": 50, "b": below_px})
     return Chart(title, caption, drawn)
 
 

@@ -46,7 +46,7 @@ def _cells(column: Any) -> list[str]:
     """One number of decimals for the column, so that its figures align."""
     if column.dtype.kind != "f":
         return list(map(str, column))
-    decimals = decimals_for(column.abs().max())
+    decimals = max(decimals_for(column.abs().max()), 2)
     return [MISSING if pd.isna(value) else number(value, decimals) for value in column]
 
 

@@ -43,7 +43,8 @@ def content(path: Path) -> Content:
 
 def _answer(summary: Summary, totals: pd.DataFrame, grid: Fact) -> str:
     cost, gain, currency = summary["cost"], totals["gain"].sum(), summary["currency"]
-    paid = f"The community {'paid' if cost >= 0 else 'earned'} {amount(abs(cost), currency)}."
+    start = "The" if summary["complete"] else f"In the {count(summary['steps'], 'step')} recorded, the"
+    paid = f"{start} community {'paid' if cost >= 0 else 'earned'} {amount(abs(cost), currency)}."
     shared = f"Settling together {'saved' if gain > 0 else 'added'} {amount(abs(gain), currency)}"
     if not totals["gain"].any():
         shared = "Its members " + ("settled alone" if summary["settlement"] == "alone" else "gained nothing by trade")
@@ -70,6 +71,8 @@ def _grid_fact(summary: Summary) -> Fact:
     detail += "No branch has a rating to check." if loading is None else f"Loading up to {loading:.1f} %."
     if violations or (loading or 0) > 100:
         return Fact("The grid", "Outside limits", detail, "bad")
+    if not summary["complete"]:
+        return Fact("The grid", "Within limits so far", f"{detail} The steps that are missing may not have been.")
     return Fact("The grid", "Within limits", detail, "good")
 
 

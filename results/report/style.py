@@ -33,7 +33,7 @@ TEMPLATE = {
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"},
         "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}, "namelength": -1},
         "xaxis": _AXIS,
-        "yaxis": _AXIS,
+        "yaxis": {**_AXIS, "ticklabelstandoff": 4},
     }
 }
 
@@ -66,10 +66,10 @@ def named_rows(names: Any, row_px: int = 26) -> dict[str, Any]:
     return {"yaxis": axis, "height": max(HEIGHT_PX, 100 + row_px * len(names))}
 
 
-def colour_bar(title: str) -> dict[str, Any]:
-    """Above the figure, where a narrow screen has room for it."""
-    heading = {"text": literal(title), "side": "top", "font": {"size": 12}}
-    return {"title": heading, "orientation": "h", "thickness": 10, "outlinewidth": 0, "y": 1.01, "yanchor": "bottom"}
+def colour_bar(unit: str) -> dict[str, Any]:
+    """Above the figure, where a narrow screen has room for it. A title here would displace all the others."""
+    ticks = {"ticksuffix": f" {unit}", "tickangle": 0, "exponentformat": "none", "separatethousands": True}
+    return {**ticks, "orientation": "h", "thickness": 10, "outlinewidth": 0, "y": 1.01, "yanchor": "bottom"}
 
 
 def faint(colour: str, opacity: float = 0.2) -> str:

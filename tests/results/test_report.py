@@ -126,6 +126,7 @@ def test_an_unfinished_run_is_drawn_and_labelled(run_copy, reports, steps):
     drawn = report(run_copy)
     assert "<strong>Unfinished." in drawn.file.read_text("utf-8")
     assert "<strong>Unfinished." not in reports["run"].file.read_text("utf-8")
+    assert drawn.summary()["answer"].startswith("In the 1 step recorded" if steps else "No step")
     assert ("exchange" in drawn.figures) == bool(steps)
     assert all("unfinished" in figure.layout.title.text for figure in drawn.figures.values())
 

@@ -51,6 +51,11 @@ def test_those_who_pay_more_are_named_and_rounding_is_no_loss():
     assert "1 paid more; worst off is b, by 0.500 EUR" in fact.detail
 
 
+@pytest.mark.parametrize(("without", "within", "label"), [(0, 0, "Saved"), (-1, -3, "Saved"), (-3, -1, "Paid more by")])
+def test_a_saving_has_the_right_sign(without, within, label):
+    assert members.saving(without, within, "EUR", "alone").label == label
+
+
 def test_the_topology_is_pandapowers():
     net = village_network(meshed=True)
     shed, medium, low = pp.create_buses(net, 3, [0.4, 20, 10])
