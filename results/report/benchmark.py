@@ -44,7 +44,7 @@ def content(path: Path) -> Content:
         gained = [members.saving(without.sum(), within.sum(), unit, baseline), members.who_gained(gain, unit)]
         sections["Members"] = {
             "gains": members.gains(gain, unit, versus),
-            "bills": members.bills(within, without, unit, f"{versus} Battery usage and final charge count."),
+            "bills": members.bills(within, without, unit, f"{versus} Device usage and final charge count."),
         }
     facts = [_cheapest(summary, best, unit), *gained, _voltage(ranked["voltage_violations"][best], best)]
     answer = _answer(summary, best, unit)
@@ -61,7 +61,7 @@ def _answer(summary: Summary, best: str, unit: str) -> str:
 
 
 def _cheapest(summary: Summary, best: str, unit: str) -> Fact:
-    row, detail = summary["controllers"][best], "With battery usage, and the worth of ending off the target charge."
+    row, detail = summary["controllers"][best], "With device usage, and the worth of ending off the target charge."
     if best != BOUND and row["regret_percent"] is not None:
         detail = f"{row['regret_percent']:z.2f} % more than with perfect foresight"
         low, high = row["regret_low_percent"], row["regret_high_percent"]

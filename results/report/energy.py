@@ -11,7 +11,7 @@ from lecosim.results.report.content import Chart, Table
 from lecosim.results.report.style import BLUE, GREEN, GREY, INK, ORANGE, RED
 from lecosim.results.report.timeline import Timeline
 
-SUMMED = ("load_kw", "pv_kw", "curtailed_kw", "battery_kw", "energy_kwh", "planned_energy_kwh")
+SUMMED = ("load_kw", "pv_kw", "wind_kw", "device_kw", "curtailed_kw", "battery_kw", "energy_kwh", "planned_energy_kwh")
 
 
 def community_steps(grid: pd.DataFrame, member_steps: Any) -> pd.DataFrame:
@@ -62,7 +62,12 @@ def load_and_generation(time: Timeline, steps: pd.DataFrame) -> Chart:
     traces = [time.area(steps["pv_kw"], "PV", ORANGE), time.stairs(steps["load_kw"], "Load", INK)]
     if steps["curtailed_kw"].max() > 1e-6:
         traces.append(time.stairs(steps["curtailed_kw"], "Curtailed", RED, dash="dot"))
+    if "wind_kw" in steps and steps["wind_kw"].any():
+        traces.insert(1, time.area(steps["wind_kw"], "Wind", style.SKY))
     caption = "Summed over the members."
+    if steps["device_kw"].any():
+        traces.append(time.stairs(steps["device_kw"], "Other devices", style.PINK, dash="dash"))
+        caption += " Other devices are negative where they generate or shed load."
     if steps["battery_kw"].any() and time.bin != "day":
         traces.append(time.stairs(steps["battery_kw"], "Batteries", GREEN, width=1.2))
         caption += " Batteries count as positive while they charge."

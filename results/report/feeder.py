@@ -14,22 +14,22 @@ from lecosim.results.report.style import BLUE, GREY, INK, ORANGE, RED, SKY, lite
 from lecosim.results.report.timeline import Timeline
 from lecosim.results.report.topology import Link, Point, Topology
 
-LOADINGS = {25: "Up to 25 %", 50: "25 to 50 %", 75: "50 to 75 %", 100: "75 to 100 %", np.inf: "Overloaded"}
+LOADINGS = {25: "Up to 25 %", 50: "25 to 50 %", 75: "50 to 75 %", np.inf: "Over 75 %"}
 # Darker and wider as the loading grows, so that no hue is needed to read it.
 LINES = {
     "Up to 25 %": {"color": "#b9c2cb", "width": 2},
     "25 to 50 %": {"color": "#8794a1", "width": 3},
     "50 to 75 %": {"color": "#526170", "width": 4},
-    "75 to 100 %": {"color": INK, "width": 5},
+    "Over 75 %": {"color": INK, "width": 5},
     "Overloaded": {"color": RED, "width": 7},
     "No rating": {"color": GREY, "width": 1},
     "Open": {"color": GREY, "width": 1, "dash": "dot"},
 }
 
 
-def drawing(net: Topology, buses: pd.DataFrame, peak_percent: Any, member_bus: Any) -> Chart:
-    """`buses` has each one's lowest and highest voltage and its limits."""
-    traces = [*_branches(net, peak_percent), *_buses(net, buses, member_bus)]
+def drawing(net: Topology, buses: pd.DataFrame, peak_percent: Any, member_bus: Any, breached: set[str]) -> Chart:
+    """`buses` has each one's lowest and highest voltage. `breached` names the places that left their limits."""
+    traces = [*_branches(net, peak_percent, breached), *_buses(net, buses, member_bus, breached)]
     rows = 1 - min(y for _, y in net.places.values())
     height = int(np.clip(240 + 22 * rows, 280, 900)) if net.parents else 620
     drawn = style.figure(traces, "", "", height=height, legend={"y": 0, "yanchor": "top"})
@@ -51,13 +51,14 @@ def _route(net: Topology, link: Link) -> list[Point]:
     return [(x0, y0), ((x0 + x1) / 2 + bow_x, (y0 + y1) / 2 + bow_y), (x1, y1)]
 
 
-def _branches(net: Topology, peak_percent: Any) -> list[Scatter]:
+def _branches(net: Topology, peak_percent: Any, breached: set[str]) -> list[Scatter]:
     routes: dict[str, list[Point]] = defaultdict(list)
     middles, hovers, loadings = [], [], peak_percent.dropna().to_dict()
     for link in net.links:
         kind = state = "No rating" if link.closed else "Open"
         if link.closed and link.label in loadings:
             kind = next(name for most, name in LOADINGS.items() if loadings[link.label] <= most)
+            kind = "Overloaded" if link.label in breached else kind
             state = f"Loaded up to {loadings[link.label]:.1f} %"
         routes[kind] += [*(route := _route(net, link)), (np.nan, np.nan)]
         middles.append(route[1])
@@ -76,7 +77,7 @@ def _branches(net: Topology, peak_percent: Any) -> list[Scatter]:
     ]
 
 
-def _buses(net: Topology, buses: Any, member_bus: Any) -> list[Scatter]:
+def _buses(net: Topology, buses: Any, member_bus: Any, breached: set[str]) -> list[Scatter]:
     members = defaultdict(list)
     for name, bus in member_bus.items():
         members[bus].append(name)
@@ -109,7 +110,7 @@ def _buses(net: Topology, buses: Any, member_bus: Any) -> list[Scatter]:
         "opacity": 1,
         "line": {"color": INK, "width": 1 if size > 7 else 0.5},
     }
-    outside, dead = buses.index[(low < buses["low_limit_pu"]) | (high > buses["high_limit_pu"])], low.index[low.isna()]
+    outside, dead = [bus for bus in buses.index if f"bus {bus}" in breached], low.index[low.isna()]
     captions = [literal(style.shortened(abridge(members[bus], 1))) for bus in worst_pu.index]
     named = {"mode": "markers+text", "text": captions, "textposition": "bottom center"} if len(buses) < 25 else {}
     return [
@@ -138,10 +139,12 @@ def voltages(time: Timeline, vm_pu: pd.DataFrame, buses: pd.DataFrame) -> Chart:
     return Chart("Voltage", caption, drawn)
 
 
-def loading(time: Timeline, loading_percent: pd.DataFrame) -> Chart:
+def loading(time: Timeline, loading_percent: pd.DataFrame, branches: pd.DataFrame) -> Chart:
     title, highest = "Loading", loading_percent.max(axis=1)
     if highest.isna().all():
         return Chart(title, "No branch of this network has a rating.", None)
     drawn = time.figure([time.stairs(highest, "Highest", BLUE, "max")], "Loading (%)", yaxis_rangemode="tozero")
-    drawn.add_hline(100, line={"color": RED, "dash": "dash", "width": 1})
-    return Chart(title, f"The most loaded line or transformer in each {time.bin}. Dashes mark its rating.", drawn)
+    drawn.add_hline(branches.dropna()["limit_percent"].min(), line={"color": RED, "dash": "dash", "width": 1})
+    return Chart(
+        title, f"The most loaded line or transformer in each {time.bin}. Dashes mark the tightest limit.", drawn
+    )

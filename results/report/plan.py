@@ -17,7 +17,7 @@ def content(path: Path) -> Content:
     currency, names = summary["currency"], totals.index
     within, without = totals["cost"] + totals["usage_cost"], totals["alone_cost"] + totals["alone_usage_cost"]
     totals = totals.assign(gain=members.gain_of(without, within))
-    usage = ", battery usage included" if (totals["usage_cost"] + totals["alone_usage_cost"]).any() else ""
+    usage = ", device usage included" if (totals["usage_cost"] + totals["alone_usage_cost"]).any() else ""
 
     time, steps = Timeline(plan.grid.index, summary["step_minutes"]), energy.community_steps(plan.grid, by_member)
     inside = plan.trades.dropna(subset=["seller", "buyer"])

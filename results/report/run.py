@@ -11,6 +11,7 @@ from lecosim.results.report.timeline import Timeline
 from lecosim.results.terminal import Summary, count
 
 BASELINE = "if each member settled the same meter and losses alone with the utility"
+PARTS = {"peak_cost": "for peaks", "fee_cost": "in fees", "reserve_income": "earned for reserve"}
 
 
 def content(path: Path) -> Content:
@@ -36,7 +37,7 @@ def content(path: Path) -> Content:
         _answer(summary, totals, facts[-1]),
         [*_solver_notes(summary), *run.notes],
         facts,
-        _sections(run, time, steps, totals, summary["currency"]),
+        _sections(run, time, steps, totals, summary),
         _tables(run, time, steps, totals, summary),
     )
 
@@ -54,11 +55,14 @@ def _answer(summary: Summary, totals: pd.DataFrame, grid: Fact) -> str:
 def _facts(summary: Summary, totals: pd.DataFrame) -> list[Fact]:
     cost, currency = summary["cost"], summary["currency"]
     detail = f"Imported {amount(summary['import_kwh'], 'kWh')} and exported {amount(summary['export_kwh'], 'kWh')}."
+    if parts := [f"{amount(summary[key], currency)} {words}" for key, words in PARTS.items() if summary[key]]:
+        detail += f" It counts {', '.join(parts)}."
     if summary["usage_cost"]:
-        detail += f" Battery usage, which is in no bill, cost {amount(summary['usage_cost'], currency)}."
+        detail += f" Using the devices, which is in no bill, cost {amount(summary['usage_cost'], currency)}."
+    baseline = BASELINE + (", and kept its reserve income" if summary["reserve_income"] else "")
     return [
-        Fact("Paid to the utility" if cost >= 0 else "Earned from the utility", amount(abs(cost), currency), detail),
-        members.saving(totals["alone_cost"].sum(), totals["cost"].sum(), currency, BASELINE),
+        Fact("Paid" if cost >= 0 else "Earned", amount(abs(cost), currency), detail),
+        members.saving(totals["alone_cost"].sum(), totals["cost"].sum(), currency, baseline),
         members.who_gained(totals["gain"], currency),
         _grid_fact(summary),
     ]
@@ -69,11 +73,21 @@ def _grid_fact(summary: Summary) -> Fact:
     detail = f"Voltage {summary['min_vm_pu']:.3f} to {summary['max_vm_pu']:.3f} pu"
     detail += f", outside its limits in {count(violations, 'step')}. " if violations else ". "
     detail += "No branch has a rating to check." if loading is None else f"Loading up to {loading:.1f} %."
-    if violations or (loading or 0) > 100:
-        return Fact("The grid", "Outside limits", detail, "bad")
+    if summary["limits_cost"] is not None:
+        detail += f" Heeding the limits cost {amount(summary['limits_cost'], summary['currency'])}."
+    if breaches := summary["breaches"]:
+        where = f"Most often at {breaches[0]['place']}, in {count(breaches[0]['steps'], 'step')}."
+        return Fact("The grid", "Outside limits", f"{detail} {where}", "bad")
     if not summary["complete"]:
         return Fact("The grid", "Within limits so far", f"{detail} The steps that are missing may not have been.")
     return Fact("The grid", "Within limits", detail, "good")
+
+
+def _breaches(summary: Summary) -> dict[str, Table]:
+    if not summary["breaches"]:
+        return {}
+    headings = {"steps": "Steps", "worst": "Worst", "unit": "Unit", "worst_time": "When"}
+    return {"breaches": Table("Outside the limits", pd.DataFrame(summary["breaches"]).set_index("place"), headings)}
 
 
 def _solver_notes(summary: Summary) -> list[str]:
@@ -82,8 +96,9 @@ def _solver_notes(summary: Summary) -> list[str]:
 
 
 def _sections(
-    run: RunFile, time: Timeline, steps: pd.DataFrame, totals: pd.DataFrame, currency: str
+    run: RunFile, time: Timeline, steps: pd.DataFrame, totals: pd.DataFrame, summary: Summary
 ) -> dict[str, dict[str, Chart]]:
+    currency, breached = summary["currency"], {breach["place"] for breach in summary["breaches"]}
     alone = f"Alone is the bill {BASELINE}."
     gain = "The bill alone, less the bill in the community. Only a benchmark lets members plan for being alone."
     return {
@@ -101,9 +116,11 @@ def _sections(
             "gains": members.gains(totals["gain"], currency, gain),
         },
         "Grid": {
-            "feeder": feeder.drawing(run.topology, run.buses, run.peak_loading_percent, totals["bus"]),
+            "feeder": feeder.drawing(
+                run.topology, run.buses, run.branches["max_loading_percent"], totals["bus"], breached
+            ),
             "voltage": feeder.voltages(time, run.vm_pu, run.buses),
-            "loading": feeder.loading(time, run.loading_percent),
+            "loading": feeder.loading(time, run.loading_percent, run.branches),
             "losses": energy.losses(time, steps["loss_kw"], steps["planned_loss_kw"]),
         },
         "Solver": solving.step_convergence(time, run.ems),
@@ -120,5 +137,6 @@ def _tables(
         "series": energy.series_table(time, steps),
         "trades": members.trades_table(run.traded_kwh, totals.index),
         "buses": Table("Voltage by bus", run.buses),
-        "branches": Table("Loading by branch", run.peak_loading_percent.to_frame()),
+        "branches": Table("Loading by branch", run.branches),
+        **_breaches(summary),
     }

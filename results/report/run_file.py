@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lecosim.community.arrays import Floats
+from lecosim.results.charges import peak_cost
 from lecosim.results.layout import KIND
 from lecosim.results.reader import opened
 from lecosim.results.report.members import traded_kwh
@@ -21,11 +22,14 @@ class RunFile(Result):
 
     @property
     def alone_cost(self) -> Floats:
-        """By member: the same meters and allocated losses, if each settled them with the utility."""
-        arrays = self._arrays
+        """By member: the same meters, allocated losses and reserve income, if each settled with the utility."""
+        arrays, peak_per_kw = self._arrays, self._study["tariff"]["peak_per_kw"]
         draw_kw = arrays["members/meter_kw"] + arrays["members/loss_kw"]
         prices = np.zeros_like(draw_kw), arrays["grid/buy_price"], arrays["grid/sell_price"]
-        return np.asarray(settle(draw_kw, np.zeros_like(draw_kw), *prices, self._hours).cost.sum(axis=0))
+        cost = settle(draw_kw, np.zeros_like(draw_kw), *prices, self._hours).cost - arrays["members/reserve_income"]
+        midnights = np.flatnonzero(~self._time.tz_localize(None).normalize().duplicated())[1:]
+        peaks = [peak_cost(day_kw, peak_per_kw, together=False).sum(axis=0) for day_kw in np.split(draw_kw, midnights)]
+        return np.asarray(cost.sum(axis=0) + np.sum(peaks, axis=0))
 
     @property
     def sold_kw(self) -> Floats:
@@ -47,12 +51,17 @@ class RunFile(Result):
         return pd.DataFrame(extremes).assign(low_limit_pu=low, high_limit_pu=high)
 
     @cached_property
-    def peak_loading_percent(self) -> Any:
-        return self.loading_percent.max().rename("max_loading_percent")
+    def branches(self) -> pd.DataFrame:
+        highest = self.loading_percent.max().to_frame("max_loading_percent")
+        return highest.assign(limit_percent=self._arrays["grid/loading_limits_percent"])
+
+    @cached_property
+    def _study(self) -> Any:
+        return json.loads(self._attributes["study"])
 
     @property
     def stage_starts(self) -> list[str]:
-        return [start[:5] for start in json.loads(self._attributes["study"])["uncertainty"]["stages"]]
+        return [start[:5] for start in self._study["uncertainty"]["stages"]]
 
     @property
     def topology(self) -> Topology:

@@ -14,8 +14,8 @@ import pytest
 from typer.testing import CliRunner
 
 import lecosim
+from lecosim import report
 from lecosim.cli import app
-from lecosim.jobs.report import report
 from support import read_file, small_study, village_network, write_study
 
 NAMES = ["<b>anna</b> &amp; co", "=1+1 %{x} $a$", "</script><img src=x>"]
@@ -116,6 +116,17 @@ def test_the_pages_csv_files_are_pythons_and_hold_no_formula(reports, tmp_path):
     assert [row[0] for row in rows[1:]] == [NAMES[0], f"'{NAMES[1]}", NAMES[2]]
     assert b",=1" not in written["trades"]
     assert b",'=1" in written["trades"]
+
+
+def test_members_who_settle_alone_save_nothing_under_a_peak_charge(tmp_path):
+    document = small_study(days=2, start=date(2024, 10, 27))
+    document["tariff"]["peak_per_kw"] = 0.5
+    document["members"][1]["wind"] = 0.25
+    run = lecosim.run(write_study(tmp_path, document), controller="rules", out=tmp_path / "run.h5")
+    drawn = report(run)
+    assert run.members.peak_cost.min() > 0
+    assert drawn.tables["members"].alone_cost.to_numpy() == pytest.approx(run.members.cost.to_numpy())
+    assert trace(drawn.figures["load_and_generation"], "Wind").y[:-1].sum() == pytest.approx(run.members.wind_kwh.sum())
 
 
 @pytest.mark.parametrize("steps", [0, 1])
