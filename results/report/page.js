@@ -37,5 +37,10 @@ addEventListener("afterprint", () => {
   printing = false;
   resize(onScreen);
 });
-addEventListener("resize", () => printing || resize(onScreen));
+// Redraws that overlap leave legends behind, so wait until the window is still.
+let waiting;
+addEventListener("resize", () => {
+  clearTimeout(waiting);
+  waiting = setTimeout(() => printing || resize(onScreen), 150);
+});
 draw();

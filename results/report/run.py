@@ -29,7 +29,7 @@ def content(path: Path) -> Content:
     totals = run.members.assign(alone_cost=run.alone_cost)
     totals["gain"] = members.gain_of(totals["alone_cost"], totals["cost"])
     time = Timeline(run.grid.index, summary["step_minutes"])
-    steps = energy.community_steps(run.grid, run.member_steps)
+    steps = energy.community_steps(run.grid, run.by_quantity)
     facts = _facts(summary, totals)
     return Content(
         summary["name"],
@@ -56,7 +56,7 @@ def _facts(summary: Summary, totals: pd.DataFrame) -> list[Fact]:
     cost, currency = summary["cost"], summary["currency"]
     detail = f"Imported {amount(summary['import_kwh'], 'kWh')} and exported {amount(summary['export_kwh'], 'kWh')}."
     if parts := [f"{amount(summary[key], currency)} {words}" for key, words in PARTS.items() if summary[key]]:
-        detail += f" It counts {', '.join(parts)}."
+        detail += f" The sum counts {' and '.join(parts)}."
     if summary["usage_cost"]:
         detail += f" Using the devices, which is in no bill, cost {amount(summary['usage_cost'], currency)}."
     baseline = BASELINE + (", and kept its reserve income" if summary["reserve_income"] else "")
@@ -110,7 +110,7 @@ def _sections(
             "tree": solving.scenario_tree(run.tree, run.stage_starts),
         },
         "Money": {
-            "prices": energy.prices(time, steps, run.member_steps["price"], run.sold_kw, currency),
+            "prices": energy.prices(time, steps, run.by_quantity["price"], run.sold_kw, currency),
             "trades": members.trades(run.traded_kwh, totals.index),
             "bills": members.bills(totals["cost"], totals["alone_cost"], currency, alone),
             "gains": members.gains(totals["gain"], currency, gain),

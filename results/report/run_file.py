@@ -9,7 +9,7 @@ import pandas as pd
 
 from lecosim.community.arrays import Floats
 from lecosim.results.charges import peak_cost
-from lecosim.results.layout import KIND
+from lecosim.results.layout import COLUMNS, KIND, MEMBER
 from lecosim.results.reader import opened
 from lecosim.results.report.members import traded_kwh
 from lecosim.results.report.topology import Topology, read_topology
@@ -31,11 +31,20 @@ class RunFile(Result):
         peaks = [peak_cost(day_kw, peak_per_kw, together=False).sum(axis=0) for day_kw in np.split(draw_kw, midnights)]
         return np.asarray(cost.sum(axis=0) + np.sum(peaks, axis=0))
 
+    @cached_property
+    def by_quantity(self) -> dict[str, pd.DataFrame]:
+        """As `member_steps`, without its copy of every series."""
+        paths = [path for path, column in COLUMNS.items() if column.across == MEMBER]
+        return {
+            path.removeprefix("members/"): pd.DataFrame(self._arrays[path], self._time, copy=False) for path in paths
+        }
+
     @property
     def sold_kw(self) -> Floats:
         """By step and member."""
         arrays, shape = self._arrays, self._arrays["members/price"].shape
-        places = arrays["trades/step"].astype(np.int64) * shape[1] + arrays["trades/seller"]
+        places = np.multiply(arrays["trades/step"], shape[1], dtype=np.int64)
+        places += arrays["trades/seller"]
         return np.bincount(places, arrays["trades/power_kw"], shape[0] * shape[1]).reshape(shape).astype(float)
 
     @cached_property
