@@ -123,6 +123,14 @@ class Fleet:
         np.add.at(total.T, self.member, values.T)
         return total
 
+    def left_alone(self, devices: Flags) -> "Fleet":
+        """With these devices beyond control: those with a store rest, and the others run as usual."""
+        fixed_kw = self.usual_kw * ~self.stores
+        low_kw, high_kw = (np.where(devices, fixed_kw, limit_kw) for limit_kw in (self.low_kw, self.high_kw))
+        return replace(
+            self, low_kw=low_kw, high_kw=high_kw, ramp_kw_per_hour=np.where(devices, np.inf, self.ramp_kw_per_hour)
+        )
+
     def stored_kwh(self, power_kw: Floats, hours: float) -> Floats:
         """The change in stored energy while running at `power_kw`."""
         gain = np.where(power_kw > 0, self.charge_efficiency, 1 / self.discharge_efficiency) * self.stores
@@ -147,7 +155,10 @@ class Fleet:
         power_kw = np.where(self.stores, np.clip(power_kw, to_floor_kw, to_ceiling_kw), power_kw)
         power_kw = np.clip(power_kw, self.low_kw, self.high_kw)
         # Rounding must not carry the energy past a bound.
-        after_kwh = np.clip(energy_kwh + self.stored_kwh(power_kw, hours), 0, np.maximum(self.ceiling_kwh, energy_kwh))
+        least_kwh = np.minimum(self.floor_kwh, energy_kwh - self.drain_kwh).clip(min=0)
+        after_kwh = np.clip(
+            energy_kwh + self.stored_kwh(power_kw, hours), least_kwh, np.maximum(self.ceiling_kwh, energy_kwh)
+        )
         return power_kw + 0.0, after_kwh
 
     def headroom_kw(self, power_kw: Floats, after_kwh: Floats, hours: float) -> Floats:

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from lecosim.community.arrays import Floats
+from lecosim.community.arrays import Floats, Ints
 from lecosim.community.battery import Battery
+from lecosim.community.failures import Failure, Outages
 from lecosim.community.fleet import Fleet
 from lecosim.community.limits import GridModel
 from lecosim.community.losses import LossModel
@@ -58,6 +59,11 @@ class Community:
     pool: bool = False
     grid: GridModel | None = None
     """If the network's limits are to be kept."""
+    step_iterations: float = math.inf
+    step_seconds: float = math.inf
+    """What the EMS may spend on each step."""
+    failures: tuple[Failure, ...] = ()
+    """For the simulators. Controllers are not shown them."""
 
     @cached_property
     def batteries(self) -> tuple[Battery, ...]:
@@ -85,6 +91,9 @@ class Community:
 
     def fleet(self, steps: int, others: Fleet | None) -> Fleet:
         return Fleet.of_batteries(steps, self.batteries, others)
+
+    def outages(self, starts_s: Ints, step_minutes: int) -> Outages:
+        return Outages.of(self.failures, starts_s, 60 * step_minutes, len(self.members))
 
     def in_batteries(self, values: Floats) -> Floats:
         """Sum values by device over each member's batteries."""

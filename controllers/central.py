@@ -2,17 +2,24 @@
 
 import numpy as np
 
+from lecosim.community.arrays import Floats
+from lecosim.community.members import Community
 from lecosim.controllers.intraday import Intraday
 from lecosim.controllers.problems import Solved
+from lecosim.scenarios.outlook import Outlook
 from lecosim.scheduling import admm, central
 from lecosim.scheduling.persistent import RollingProgramme
 from lecosim.scheduling.problem import Problem
 
 
 class Central(Intraday):
-    """One model serves every window. One with binaries, or more than batteries and energy prices, gets its own."""
+    """One model serves a day's windows. One with binaries, or more than batteries and energy prices, gets its own."""
 
     _programme: RollingProgramme | None = None
+
+    def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
+        super().plan(community, outlook, energy_kwh)
+        self._programme = None  # Yesterday's basis would choose among today's optima, and a resumed run has none.
 
     def _solve(self, problem: Problem, start: admm.Iterate | None) -> Solved:
         if len(problem.awkward) or not problem.plain:

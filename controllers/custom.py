@@ -15,6 +15,7 @@ import numpy as np
 from lecosim.community.arrays import Floats
 from lecosim.community.battery import Battery
 from lecosim.community.errors import InputError, RunError, suggest
+from lecosim.community.fleet import Flags
 from lecosim.controllers.protocol import Controller, Decision, Reading
 
 FAULTS = (Exception, SystemExit)
@@ -43,6 +44,8 @@ class Observation:
     buy_price: Floats
     """By step, from this one to the day's end."""
     sell_price: Floats
+    controllable: Flags
+    """By member: false while its battery is out of service or its link is down."""
 
 
 @dataclass(frozen=True)
@@ -130,6 +133,7 @@ class Custom(Controller):
     def _observe(self, reading: Reading) -> Observation:
         outlook, step, now = self._outlook, reading.step, reading.measured[-1]
         expected = outlook.updated(step, now) if outlook.updated_forecasts else outlook.forecast[step:]
+        fixed_kw = np.full_like(now.load_kw, np.nan) if reading.fixed_kw is None else reading.fixed_kw
         return Observation(
             time=datetime.fromtimestamp(int(outlook.day.starts_s[step]), outlook.day.zone),
             step=step,
@@ -143,6 +147,7 @@ class Custom(Controller):
             pv_forecast_kw=np.vstack([now.generation_kw, expected.generation_kw[1:]]),
             buy_price=outlook.buy_price[step:].copy(),
             sell_price=outlook.sell_price[step:].copy(),
+            controllable=np.isnan(fixed_kw[: len(now.load_kw)]),
         )
 
     def _checked(self, answer: Any, members: tuple[str, ...]) -> Floats:

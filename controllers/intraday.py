@@ -1,7 +1,5 @@
 """Plan on the tree the day before, and re-plan at every step (Orozco et al. 2022, section 4)."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lecosim.community.arrays import Floats
@@ -31,6 +29,7 @@ class Intraday(Controller):
 
     def decide(self, reading: Reading) -> Decision:
         walk, step, stage = self._walk, reading.step, self._walk.stage
+        self._deadline = self._step_deadline()
         if step == stage.start:
             self._start = walk.stage_solution(reading.measured)
         planned_kwh = walk.stage_energy_kwh[step - stage.start :]
@@ -44,8 +43,10 @@ class Intraday(Controller):
             target_kwh=planned_kwh[-1],
             guess=self._start.schedule,
         )
-        problem = replace(problem, last_kw=reading.last_kw, free_peak_kw=max(reading.peak_kw, walk.later_peak_kw))
-        solution, convergence = solve_within_limits(self._community, problem, self._solve, self._start, slice(1))
+        problem = reading.applied_to(problem, walk.later_peak_kw)
+        solution, convergence = solve_within_limits(
+            self._community, problem, self._solve, self._start, slice(1), deadline=self._deadline
+        )
         self._start = solution.select(slice(1, None), slice(1, None))
         return Decision(
             device_kw=solution.schedule.device_kw[0],
@@ -58,7 +59,7 @@ class Intraday(Controller):
         )
 
     def _solve(self, problem: Problem, start: admm.Iterate | None) -> Solved:
-        return admm.solve(problem, start=start, scale=self._scale)
+        return admm.solve(problem, start=start, scale=self._scale, deadline=self._deadline)
 
     def _expected(self, reading: Reading) -> Profiles:
         """The measurement for now. For later, an updated forecast or else the nearest branch."""

@@ -1,7 +1,5 @@
 """Our own controller: re-plan to the day's end, against the spread of what may come."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lecosim.community.arrays import Floats
@@ -35,7 +33,7 @@ class Lookahead(Controller):
 
     def decide(self, reading: Reading) -> Decision:
         outlook, step, strata = self._outlook, reading.step, len(self._weights)
-        later = np.arange(step + 1, outlook.day.steps)
+        later, deadline = np.arange(step + 1, outlook.day.steps), self._step_deadline()
         nodes = [Node(-1, 1.0, 1, [1.0]), *([Node(0, 1.0, len(later), self._weights.tolist())] if len(later) else [])]
         problem = state_problem(
             self._community,
@@ -46,13 +44,13 @@ class Lookahead(Controller):
             reading.energy_kwh,
             guess=self._start.schedule,
         )
-        problem = replace(problem, last_kw=reading.last_kw, free_peak_kw=reading.peak_kw)
         solution, convergence = solve_within_limits(
             self._community,
-            problem,
-            lambda own, start: admm.solve(own, start=start, scale=self._scale),
+            reading.applied_to(problem),
+            lambda own, start: admm.solve(own, start=start, scale=self._scale, deadline=deadline),
             self._start,
             slice(1),
+            deadline=deadline,
         )
         if len(later):
             middle = 1 + strata // 2

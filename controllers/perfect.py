@@ -25,6 +25,10 @@ SETTLED_SHARE = 1e-6
 
 
 class Perfect(FixedPlan):
+    """Spared the declared failures, so that it stays a bound, and regret includes what they cost."""
+
+    meets_failures = False
+
     def __init__(self, truth: Callable[[Day], Profiles]) -> None:
         self._truth = truth
 

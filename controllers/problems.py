@@ -9,6 +9,7 @@ from lecosim.community.arrays import Floats, Ints
 from lecosim.community.members import Community
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling import admm
+from lecosim.scheduling.deadline import Deadline
 from lecosim.scheduling.horizon import Horizon, chain
 from lecosim.scheduling.problem import Problem, Schedule
 
@@ -64,6 +65,7 @@ def solve_within_limits(
     start: admm.Iterate | None = None,
     outcomes: slice = slice(None),
     rounds: int = 6,
+    deadline: Deadline | None = None,
 ) -> Solved:
     """Solve, and again for as long as the limits at the answer differ, in these outcomes, from those it kept to."""
     solution, convergence = solve(problem, start)
@@ -79,6 +81,8 @@ def solve_within_limits(
         ]
         if np.abs(worst_kw[0] - worst_kw[1]).max() <= slack_kw:
             break
+        if deadline and deadline.passed:
+            return solution, replace(convergence, converged=False)
         solution, again = solve(problem, solution)
         convergence = replace(again, iterations=convergence.iterations + again.iterations)
     return solution, convergence

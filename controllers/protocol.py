@@ -1,13 +1,18 @@
 """What a controller is told, and what it answers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from lecosim.community.arrays import Floats
+from lecosim.community.fleet import Flags
 from lecosim.community.members import Community
 from lecosim.controllers.problems import with_reserve
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling.admm import Convergence
+from lecosim.scheduling.deadline import Deadline
+from lecosim.scheduling.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,31 @@ class Reading:
     """By device: its power in the step before, and NaN at midnight."""
     peak_kw: float
     """The day's highest import so far."""
+    fixed_kw: Floats | None = None
+    """During a failure, by device: what one that takes no set points is expected to do now, and NaN for the rest."""
+    cut_off: Flags | None = None
+    """During a failure, by member."""
+
+    def applied_to(self, problem: Problem, later_peak_kw: float = 0.0) -> Problem:
+        """A problem that starts now, with what the day so far means for it. A failure is taken to last."""
+        problem = replace(problem, last_kw=self.last_kw, free_peak_kw=max(self.peak_kw, later_peak_kw))
+        if self.fixed_kw is None or self.cut_off is None:
+            return problem
+        fixed, members = ~np.isnan(self.fixed_kw), len(problem.batteries)
+        unreachable_kw = problem.pv_kw * self.cut_off  # Nobody can tell it to curtail.
+        load_kw = problem.load_kw - unreachable_kw
+        load_kw[0] += problem.by_member(np.nan_to_num(self.fixed_kw) * problem.fleet.stores)
+        return replace(
+            problem,
+            batteries=tuple(
+                battery._replace(charge_kw=0.0, discharge_kw=0.0) if out else battery
+                for battery, out in zip(problem.batteries, fixed[:members], strict=True)
+            ),
+            others=problem.others and problem.others.left_alone(fixed[members:]),
+            held_kw=None if problem.held_kw is None else problem.held_kw * ~fixed,
+            load_kw=load_kw,
+            pv_kw=problem.pv_kw - unreachable_kw,
+        )
 
 
 @dataclass(frozen=True)
@@ -65,6 +95,8 @@ class Controller(ABC):
     in_community = True
     """Otherwise the members do not trade, and each settles with the utility."""
     plans_reserve = True
+    meets_failures = True
+    """Otherwise it is run in a world without them."""
 
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
         """Called before each day. Reserve is promised here, and every problem stated on `_outlook` holds it."""
@@ -75,6 +107,9 @@ class Controller(ABC):
     @property
     def held_kw(self) -> Floats | None:
         return self._outlook.held_kw
+
+    def _step_deadline(self) -> Deadline:
+        return Deadline(self._community.step_seconds, self._community.step_iterations)
 
     def _expected_day(self) -> Profiles:
         return self._outlook.forecast

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lecosim.community.arrays import Floats
+from lecosim.community.failures import self_supply_kw
 from lecosim.controllers.protocol import Controller, Decision, Reading
 
 MIDNIGHT_SOC = 0.8
@@ -27,16 +27,6 @@ class Rules(Controller):
         end_hour = day.clock_minutes[reading.step] / 60 + day.step_hours
         risen = (end_hour - self._hour) / (24 - self._hour) if end_hour > self._hour and self._hour < 24 else 0.0
         fleet = self._community.fleet(day.steps, self._outlook.others).during(reading.step)
-        batteries, members = fleet.kind == "battery", len(self._community.members)
-        kept_kwh = risen * np.maximum(MIDNIGHT_SOC * fleet.ceiling_kwh - fleet.floor_kwh, 0) * batteries
-        fleet = replace(fleet, floor_kwh=fleet.floor_kwh + kept_kwh)
-
-        def followed(set_kw: Floats) -> Floats:
-            return fleet.follow(set_kw, reading.energy_kwh, reading.last_kw, day.step_hours)[0]
-
-        device_kw = followed(fleet.usual_kw)
-        for turn in (np.arange(members), *np.flatnonzero(batteries)[members:]):
-            meter_kw = reading.measured[-1].net_kw + fleet.by_member(device_kw, members)
-            device_kw[turn] -= meter_kw[fleet.member[turn]]
-            device_kw = followed(device_kw)
-        return Decision(device_kw=device_kw)
+        kept_kwh = risen * np.maximum(MIDNIGHT_SOC * fleet.ceiling_kwh - fleet.floor_kwh, 0) * (fleet.kind == "battery")
+        fleet, net_kw = replace(fleet, floor_kwh=fleet.floor_kwh + kept_kwh), reading.measured[-1].net_kw
+        return Decision(device_kw=self_supply_kw(fleet, net_kw, reading.energy_kwh, reading.last_kw, day.step_hours))

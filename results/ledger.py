@@ -43,7 +43,11 @@ def account(community: Community, day: Day, measured: Arrays, settlement: Settle
         offered_kw = np.zeros_like(draw_kw) if settlement == "alone" else draw_kw
     prices = measured["members/price"], measured["grid/buy_price"], measured["grid/sell_price"]
     charges, together, devices = community.charges, settlement != "alone", device_arrays(community, day, measured)
-    bills = settle(draw_kw, offered_kw, *prices, day.step_hours, charges.fee_per_kwh)
+    outages = community.outages(day.starts_s[: len(meter_kw)], day.step_minutes)
+    bills = settle(draw_kw, offered_kw * ~outages.link, *prices, day.step_hours, charges.fee_per_kwh)
+    if settlement in ("metered", "shared") and outages.link.any():
+        whole = settle(draw_kw, offered_kw, *prices, day.step_hours, charges.fee_per_kwh)
+        bills = bills.netted(whole.utility_cost, np.abs(draw_kw) * ~outages.link)
     peak, promised_kw = peak_cost(draw_kw, charges.peak_per_kw, together), measured["members/reserve_kw"]
     short_kw = np.zeros_like(draw_kw)
     if promised_kw.any():
@@ -62,6 +66,7 @@ def account(community: Community, day: Day, measured: Arrays, settlement: Settle
         "members/fee_cost": bills.fee_cost,
         "members/peak_cost": peak,
         "members/reserve_income": income,
+        **{f"members/{kind}_failed": flags for kind, flags in vars(outages).items()},
         **{f"trades/{name}": np.asarray(column) for name, column in vars(bills.trades).items()},
     }
 

@@ -1,12 +1,14 @@
 """Bills and trades."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 
 SMALLEST_TRADE_KW = 1e-9
+MOST_MATCHED_IN_PROPORTION = 20
+"""Members. Matching every seller with every buyer grows with their square. The bills do not depend on it."""
 
 
 @dataclass(frozen=True)
@@ -33,12 +35,32 @@ class Bills:
 
     @property
     def trades(self) -> Trades:
+        match = _in_proportion if self.sold_kw.shape[1] <= MOST_MATCHED_IN_PROPORTION else _in_turn
         by_step = []
-        for step in range(len(self.sold_kw)):
-            power_kw = np.outer(self.sold_kw[step], self.buyer_share[step])
-            sellers, buyers = np.nonzero(power_kw > SMALLEST_TRADE_KW)
-            by_step.append((np.full(len(sellers), step), sellers, buyers, power_kw[sellers, buyers]))
+        for step, (sold_kw, buyer_share) in enumerate(zip(self.sold_kw, self.buyer_share, strict=True)):
+            sellers, buyers, power_kw = match(sold_kw, buyer_share)
+            made = power_kw > SMALLEST_TRADE_KW
+            by_step.append((np.full(made.sum(), step), sellers[made], buyers[made], power_kw[made]))
         return Trades(*(np.concatenate(column) for column in zip(*by_step, strict=True)))
+
+    def netted(self, utility_cost: Floats, weights: Floats) -> "Bills":
+        """The substation nets the flows of members who could not trade too. That gain is shared by `weights`."""
+        shares = _shares(np.where(weights.any(axis=1, keepdims=True), weights, 1.0))
+        gain = self.utility_cost - utility_cost
+        return replace(self, cost=self.cost - gain[:, None] * shares, utility_cost=utility_cost)
+
+
+def _in_proportion(sold_kw: Floats, buyer_share: Floats) -> tuple[Ints, Ints, Floats]:
+    sellers, buyers = np.nonzero(power_kw := np.outer(sold_kw, buyer_share))
+    return sellers, buyers, power_kw[sellers, buyers]
+
+
+def _in_turn(sold_kw: Floats, buyer_share: Floats) -> tuple[Ints, Ints, Floats]:
+    """Each seller fills the next buyers, in the members' order, which makes fewer trades than there are members."""
+    given_kw, taken_kw = sold_kw.cumsum(), (buyer_share * sold_kw.sum()).cumsum()
+    edges_kw = np.unique(np.r_[0, given_kw, taken_kw].clip(max=min(given_kw[-1], taken_kw[-1])))
+    sellers, buyers = (np.searchsorted(side_kw, edges_kw[1:]) for side_kw in (given_kw, taken_kw))
+    return sellers, buyers, np.diff(edges_kw)
 
 
 def settle(

@@ -89,7 +89,8 @@ def _grid_lines(summary: Summary) -> list[tuple[str, str]]:
         lines.append(("Grid limits", f"keeping to them cost {number(summary['limits_cost'], 2)} {summary['currency']}"))
     if breaches := summary["breaches"]:
         texts = [
-            f"{one['place']} in {count(one['steps'], 'step')}, at worst {one['worst']:.4g} {one['unit']} at {one['worst_time']}"
+            f"{one['place']} in {count(one['steps'], 'step')}, "
+            f"at worst {one['worst']:.4g} {one['unit']} at {one['worst_time']}"
             for one in breaches[:3]
         ]
         more = [f"and {len(breaches) - 3} more places"] * (len(breaches) > 3)
@@ -109,6 +110,8 @@ def _solver_lines(summary: Summary) -> list[tuple[str, str]]:
             f"residual at most {solver['max_residual_kw']:.2g} kW"
         )
         lines.append(("Intra-day solver", f"{health}, in {solver['seconds']:.1f} s\n{effort}"))
+    if solver["unconverged_steps"]:
+        lines.append(("Fallback", "where a cap stopped the solver, its last feasible schedule was applied"))
     return lines
 
 

@@ -15,6 +15,7 @@ from lecosim.community.members import Charges, Community, Member
 from lecosim.community.network import Network
 from lecosim.scenarios.document import override, read_document
 from lecosim.scenarios.equipment import check_batteries, first_battery
+from lecosim.scenarios.failures import lay_out_failures
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.networks import SIMBENCH_ZONE, NetworkSource, read_network
 from lecosim.scenarios.series import SeriesReader
@@ -49,6 +50,8 @@ def load_study(
     members = _members(spec, network, findings)
     reader = SeriesReader(folder, ZoneInfo(spec.timezone), spec.tariff.currency, findings, source_of_network.series)
     days, series, horizon_steps = lay_out(spec, reader, findings, allow_short)
+    with_battery = {member.name for member in spec.members if member.battery}
+    failures = lay_out_failures(spec.failures, members, with_battery, days, findings)
     findings.raise_problems()
     assert network is not None
 
@@ -56,7 +59,7 @@ def load_study(
     placed = [member.resolved(bus) for member, bus in zip(spec.members, buses, strict=True)]
     return Study(
         spec=spec.model_copy(update={"start": days[0].date, "members": placed, "members_file": None}),
-        community=_community(spec, members, network, series[days[0]], findings),
+        community=replace(_community(spec, members, network, series[days[0]], findings), failures=failures),
         network=network,
         days=tuple(days),
         series=series,
@@ -77,6 +80,8 @@ def _community(
         Charges(tariff.peak_per_kw, tariff.reserve_per_kw, tariff.fee_per_kwh),
         pool=spec.ems.coordination == "pool",
         grid=network.grid_model(buses) if spec.ems.grid_limits else None,
+        step_iterations=spec.ems.max_iterations or math.inf,
+        step_seconds=spec.ems.max_seconds or math.inf,
     )
     if not spec.ems.coordination and len(members) >= POOL_MEMBERS:
         findings.note("ems.coordination", f"none is given, and from {POOL_MEMBERS} members on the pool is used.")

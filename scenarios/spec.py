@@ -10,6 +10,7 @@ from lecosim.scenarios.devices.battery import BatterySpec
 from lecosim.scenarios.devices.generator import GeneratorSpec
 from lecosim.scenarios.devices.sheddable import SheddableSpec
 from lecosim.scenarios.devices.vehicle import VehicleSpec
+from lecosim.scenarios.failures import FailureSpec
 from lecosim.scenarios.keys import (
     ClockTime,
     FileSeries,
@@ -92,6 +93,8 @@ class EmsSpec(Table):
     coordination: Literal["bilateral", "pool"] | None = None
     grid_limits: bool = False
     rules_hour: Annotated[float, Field(ge=0, le=24)] = 18.0
+    max_iterations: Annotated[int, Field(ge=1)] | None = None
+    max_seconds: Annotated[float, Field(gt=0)] | None = None
 
 
 class MemberSpec(Table):
@@ -155,5 +158,6 @@ class StudySpec(Table):
     tariff: TariffSpec
     uncertainty: UncertaintySpec = UncertaintySpec()
     ems: EmsSpec = EmsSpec()
+    failures: list[FailureSpec] = Field(default=[])
     members_file: Name | None = None
     members: Annotated[list[MemberSpec], Field(min_length=1, max_length=MAX_MEMBERS)]

@@ -32,6 +32,8 @@ EXAMPLES = {
     "name": 'name = "house-1"',
     "file": 'file = "homes.csv"',
     "capacity_kwh": "capacity_kwh = 6.4",
+    "kind": 'kind = "battery"',
+    "member": 'member = "house-1"',
     "arrival": 'arrival = "18:00"',
     "departure": 'departure = "07:00"',
 }
@@ -87,8 +89,8 @@ def _explain(error: ErrorDetails) -> str:
         return f"has {error['ctx']['actual_length']:,} entries, and the limit is {error['ctx']['max_length']:,}."
     if kind == "too_short":
         return "is empty. Give it at least one entry."
-    if kind == "list_type" and key == "members":
-        return "is not a list. Start each member with [[members]], in double brackets."
+    if kind == "list_type" and key in ("members", "failures"):
+        return f"is not a list. Start each {key[:-1]} with [[{key}]], in double brackets."
     return f"is {given}. {error['msg'].replace('Input should be', 'Make it')}."
 
 

@@ -1,7 +1,7 @@
 """Solve a scheduling problem by parallel ADMM: members answer, the board agrees, repeat."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -87,11 +87,15 @@ def solve(
     At awkward prices ADMM finds a local optimum, so it first tries several starts for the cheapest.
     """
     scale, threads = scale or Scale.of(problem), threads or worthwhile_threads(problem)
+    deadline = deadline or Deadline(math.inf)
     run = partial(_iterate, tolerance, scale, threads, deadline, watch)
     if not (len(problem.awkward) and problem.plain):
         return run(max_iterations, problem, start or problem.idle())
     negligible = tolerance * scale.price * scale.power_kw * problem.horizon.step_hours
-    best, iterations = _explore(problem, start, partial(run, min(max_iterations, TRIAL_ITERATIONS)), negligible)
+    trial = partial(run, min(max_iterations, TRIAL_ITERATIONS))
+    (best, tried), iterations = _explore(problem, start, trial, negligible, deadline)
+    if deadline.passed:
+        return best, replace(tried, iterations=iterations, converged=False)
     solution, convergence = run(max_iterations, problem, best)
     return solution, replace(convergence, iterations=iterations + convergence.iterations)
 
@@ -113,20 +117,27 @@ def _explore(
     start: Iterate | None,
     trial: Callable[[Problem, Iterate | Schedule], tuple[Iterate, Convergence]],
     negligible: float,
-) -> tuple[Iterate, int]:
+    deadline: Deadline,
+) -> tuple[tuple[Iterate, Convergence], int]:
     """The cheapest of short trials from several starts, and their iterations in all."""
-    trials = [trial(problem, start or problem.idle()), trial(problem, trimmed(problem, scout(problem)))]
+    trials = [trial(problem, start or problem.idle())]
 
-    def best() -> Iterate:
-        return min((found for found, _ in trials), key=lambda found: problem.cost(found.schedule))
+    def best() -> tuple[Iterate, Convergence]:
+        return min(trials, key=lambda found: problem.cost(found[0].schedule))
 
-    for _ in range(SCOUTS):
-        before = best().schedule
-        for other in turned(problem, before):
-            trials.append(trial(other, best()))
-        trials.append(trial(problem, trimmed(problem, scout(problem, best().schedule))))
-        if problem.cost(before) - problem.cost(best().schedule) <= negligible:
-            break
+    def starts() -> Iterator[tuple[Problem, Iterate | Schedule]]:
+        yield problem, trimmed(problem, scout(problem))
+        for _ in range(SCOUTS):
+            before = best()[0].schedule
+            for other in turned(problem, before):
+                yield other, best()[0]
+            yield problem, trimmed(problem, scout(problem, best()[0].schedule))
+            if problem.cost(before) - problem.cost(best()[0].schedule) <= negligible:
+                return
+
+    untried = starts()
+    while not deadline.passed and (following := next(untried, None)):
+        trials.append(trial(*following))
     return best(), sum(convergence.iterations for _, convergence in trials)
 
 
@@ -134,7 +145,7 @@ def _iterate(
     tolerance: float,
     scale: Scale,
     threads: int,
-    deadline: Deadline | None,
+    deadline: Deadline,
     watch: Watch | None,
     max_iterations: int,
     problem: Problem,
@@ -156,12 +167,9 @@ def _iterate(
 
     iterations, next_rebalance, converged = 0, 3, False
     with responses(problem, terms, inertia, device_kw, board.meter_kw, threads) as respond_all:
-        while (
-            not converged
-            and iterations < max_iterations
-            and not (iterations and deadline and not deadline.seconds_left)
-        ):
+        while not (converged or iterations >= max_iterations or (iterations and deadline.passed)):
             iterations += 1
+            deadline.iterations_left -= 1
             quote(board, losses.at(board.meter_kw, iterations), losses.curvature_per_kw, inertia, terms)
             coordination.quote()
             respond_all()

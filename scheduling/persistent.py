@@ -67,7 +67,7 @@ class RollingProgramme:
         window = slice(self.steps + 1 - steps, None)
         self._state(problem, window)
         worth = hours * np.maximum(np.abs(problem.buy_price), np.abs(problem.sell_price))
-        allowed = GAP * worth @ (problem.load_kw + problem.pv_kw).sum(axis=1) + 1e-9
+        allowed = GAP * worth @ (np.abs(problem.load_kw) + problem.pv_kw).sum(axis=1) + 1e-9
         for rounds in range(1, MAX_ROUNDS + 1):
             self._highs.run()
             if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from lecosim.community.arrays import Floats
 from lecosim.community.members import Community
 from lecosim.controllers.protocol import Controller, Decision, Reading
 from lecosim.scenarios.days import Day
-from lecosim.scenarios.outlook import Outlook, Profiles
+from lecosim.scenarios.outlook import Outlook
 from lecosim.simulators.base import StepSimulator, Values
+from lecosim.simulators.telemetry import Telemetry
 
 MEASURED = ("load_kw", "available_pv_kw", "available_wind_kw")
 SOLVE = ("iterations", "residual_kw", "converged", "seconds")
@@ -38,16 +40,12 @@ class EmsSimulator(StepSimulator):
     ) -> None:
         super().__init__(days)
         self._community, self._outlook, self._controller = community, outlook, controller
-        self._peak_kw = 0.0
 
     def advance(self, day: Day, step: int, inputs: Values) -> Values:
-        energy_kwh, last_kw, seconds = np.array(inputs["device_energy_kwh"]), np.array(inputs["device_power_kw"]), 0.0
-        if step == 0:
-            seconds, last_kw = self._plan(day, energy_kwh.copy()), np.full_like(last_kw, np.nan)
-        else:
-            self._peak_kw = max(self._peak_kw, inputs["import_kw"])
-        self._measured[:, step] = [inputs[name] for name in MEASURED[: len(self._measured)]]
-        reading = Reading(step, Profiles(*self._measured[:, : step + 1]), energy_kwh, last_kw, self._peak_kw)
+        energy_kwh, last_kw = np.array(inputs["device_energy_kwh"]), np.array(inputs["device_power_kw"])
+        seconds = self._plan(day, energy_kwh) if step == 0 else 0.0
+        profiles_kw = np.array([inputs[name] for name in MEASURED])
+        reading = self._telemetry.read(step, profiles_kw, energy_kwh, last_kw, inputs["import_kw"], self._outages[step])
         started = time.perf_counter()
         decision = self._controller.decide(reading)
         # A tree reports its own time.
@@ -61,22 +59,27 @@ class EmsSimulator(StepSimulator):
 
     def _plan(self, day: Day, energy_kwh: Floats) -> float:
         """Returns the seconds that the controller took."""
-        outlook = self._outlook(day)
-        self._measured = np.zeros((3 if outlook.wind else 2, day.steps, len(self._community.members)))
-        self._fleet, self._peak_kw = self._community.fleet(day.steps, outlook.others), 0.0
+        community, outlook = self._community, self._outlook(day)
+        self._fleet = community.fleet(day.steps, outlook.others)
+        self._telemetry, self._outages = (
+            Telemetry(outlook, self._fleet),
+            community.outages(day.starts_s, day.step_minutes),
+        )
+        known_kwh = np.where(self._outages[0].link[self._fleet.member], self._fleet.initial_kwh, energy_kwh)
         started = time.perf_counter()
-        self._controller.plan(self._community, outlook, energy_kwh)
+        self._controller.plan(replace(community, failures=()), outlook, known_kwh)
         return time.perf_counter() - started
 
     def _set_points(self, decision: Decision, reading: Reading) -> Values:
-        community, now, members, held_kw = (
-            self._community,
-            reading.measured[-1],
-            len(self._community.members),
-            self._controller.held_kw,
-        )
+        community, now, held_kw = self._community, reading.measured[-1], self._controller.held_kw
+        members = len(community.members)
         device_kw = np.concatenate([decision.device_kw, self._fleet.usual_kw[reading.step, len(decision.device_kw) :]])
         curtailed_kw = np.zeros(members) if decision.curtailed_kw is None else decision.curtailed_kw
+        if reading.fixed_kw is not None and reading.cut_off is not None:
+            device_kw = np.where(np.isnan(reading.fixed_kw), device_kw, reading.fixed_kw)
+            curtailed_kw = curtailed_kw * ~reading.cut_off
+        if community.failures:
+            self._telemetry.expect(reading, device_kw)
         meter_kw, unknown = (
             now.net_kw + curtailed_kw + self._fleet.by_member(device_kw, members),
             np.full(members, np.nan),

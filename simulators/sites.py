@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from lecosim.community.arrays import Floats
+from lecosim.community.failures import self_supply_kw
 from lecosim.community.fleet import Fleet
 from lecosim.community.members import Community
 from lecosim.scenarios.days import Day
@@ -32,9 +33,14 @@ class SiteSimulator(StepSimulator):
         community, hours, members = self._community, day.step_hours, len(self._community.members)
         if step == 0:  # Days are planned apart, so no ramp holds across midnight.
             self._fleet, self._last_kw = self._fleet_of(day), np.full_like(self._energy_kwh, np.nan)
-        fleet, available_kw = self._fleet.during(step), inputs["available_pv_kw"] + inputs["available_wind_kw"]
+            self._outages = community.outages(day.starts_s, day.step_minutes)
+        outages, available_kw = self._outages[step], inputs["available_pv_kw"] + inputs["available_wind_kw"]
+        fleet, net_kw = outages.in_service(self._fleet.during(step)), inputs["load_kw"] - available_kw
         set_kw = np.concatenate([inputs["battery_set_kw"], inputs["other_set_kw"]])
-        curtailed_kw, net_kw = np.clip(inputs["curtail_set_kw"], 0, available_kw), inputs["load_kw"] - available_kw
+        curtailed_kw = np.clip(inputs["curtail_set_kw"], 0, available_kw) * ~outages.link
+        if outages.link.any():
+            own_kw = self_supply_kw(fleet, net_kw, self._energy_kwh, self._last_kw, hours)
+            set_kw = np.where(outages.link[fleet.member], own_kw, set_kw)
         power_kw, energy_kwh = fleet.follow(set_kw, self._energy_kwh, self._last_kw, hours)
         if community.caps_kw is not None:
             self._keep_caps(fleet, hours, power_kw, curtailed_kw, net_kw, available_kw, community.caps_kw)

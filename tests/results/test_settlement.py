@@ -40,3 +40,16 @@ def test_bills_sum_to_the_utilitys(members):
     draw_kw, utility = rng.integers(-2, 3, (200, members)).astype(float), rng.uniform(-0.1, 0.4, 200)
     bills = settle_metered(draw_kw, rng.random(draw_kw.shape), utility, 0.25)
     assert_allclose(bills.cost.sum(axis=1), draw_kw.sum(axis=1) * utility / 4, atol=1e-12)
+
+
+def test_a_large_community_has_few_trades_which_add_up_as_the_many_would():
+    draw_kw = np.random.default_rng(0).normal(size=(30, 50)).round(1) + np.linspace(-4, 4, 30)[:, None].round()
+    trades = settle(draw_kw, draw_kw, np.full_like(draw_kw, 0.2), np.full(30, 0.3), np.full(30, 0.1), 1.0).trades
+    assert np.bincount(trades.step).max() < 50
+    sides_kw = [(sign * draw_kw).clip(min=0) for sign in (-1, 1)]
+    inside_kw = np.min([side_kw.sum(axis=1) for side_kw in sides_kw], axis=0)
+    for members, side_kw in zip((trades.seller, trades.buyer), sides_kw, strict=True):
+        found_kw = np.zeros_like(draw_kw)
+        np.add.at(found_kw, (trades.step, members), trades.power_kw)
+        share = inside_kw / np.maximum(side_kw.sum(axis=1), 1e-12)
+        np.testing.assert_allclose(found_kw, side_kw * share[:, None], atol=1e-8)

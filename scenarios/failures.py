@@ -1,0 +1,89 @@
+"""The `[[failures]]` of a study, laid onto its days."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from typing import Annotated
+
+from pydantic import BeforeValidator
+
+from lecosim.community.errors import InputError, suggest
+from lecosim.community.failures import Failure, Kind
+from lecosim.community.members import Member
+from lecosim.scenarios.days import Day, local_text
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.keys import Name, Table
+
+CONSEQUENCES: dict[Kind, str] = {
+    "battery": "the batteries of {} are out of service",
+    "link": "{} is cut off, supplies itself and does not trade",
+    "measurement": "the measurements of {} are missing, and its forecast stands in",
+}
+
+
+def _as_moment(value: object) -> object:
+    if isinstance(value, datetime) or (isinstance(value, time) and not value.tzinfo):
+        return value
+    if isinstance(value, date):
+        return datetime.combine(value, time())
+    with suppress(ValueError):
+        if isinstance(value, str) and ":" in value[:3]:
+            return _as_moment(time() if value == "24:00" else time.fromisoformat(value.zfill(5)))
+        if isinstance(value, str):
+            return datetime.fromisoformat(value)
+    raise ValueError(f'{value!r} is no moment. Write it as "2024-06-03 10:00", or as "10:00" for every day.')
+
+
+Moment = Annotated[datetime | time, BeforeValidator(_as_moment)]
+
+
+class FailureSpec(Table):
+    kind: Kind
+    member: Name
+    start: Moment
+    end: Moment
+
+    def spans_s(self, days: Sequence[Day]) -> list[tuple[int, int]]:
+        """Those that touch the days."""
+        start, end = self.start, self.end
+        if isinstance(start, time) and isinstance(end, time):
+            dates, overnight = [day.date for day in (days[0].shifted(-1), *days)], timedelta(end <= start)
+            moments = [(datetime.combine(day, start), datetime.combine(day + overnight, end)) for day in dates]
+        elif isinstance(start, datetime) and isinstance(end, datetime):
+            moments = [(start, end)]
+        else:
+            raise InputError("only one of start and end has a date. Give both one, or neither.")
+        spans = [[int(one.replace(tzinfo=one.tzinfo or days[0].zone).timestamp()) for one in two] for two in moments]
+        if isinstance(start, datetime) and spans[0][1] <= spans[0][0]:
+            raise InputError(f"its end, {end}, is not after its start, {start}. Make it later.")
+        return [
+            (first, last)
+            for first, last in spans
+            if last > days[0].midnight_s and first < days[-1].shifted(1).midnight_s
+        ]
+
+
+def lay_out_failures(
+    specs: Sequence[FailureSpec],
+    members: Sequence[Member],
+    with_battery: set[str],
+    days: Sequence[Day],
+    findings: Findings,
+) -> tuple[Failure, ...]:
+    numbers, failures = {member.name: number for number, member in enumerate(members)}, list[Failure]()
+    for index, spec in enumerate(specs if members else ()):
+        place = f"failures[{index}]"
+        if spec.member not in numbers:
+            findings.problem(f"{place}.member", f"there is no member {spec.member!r}. {suggest(spec.member, numbers)}")
+        elif spec.kind == "battery" and spec.member not in with_battery:
+            findings.problem(f"{place}.member", f"{spec.member} has no battery to fail. Name a member that has one.")
+        with findings.at(place):
+            spans_s = spec.spans_s(days) if days else []
+            failures += [Failure(spec.kind, numbers.get(spec.member, 0), *span) for span in spans_s]
+            if not spans_s:
+                findings.note(place, "it lies outside the simulated days, and has no effect.")
+            else:
+                daily, (start, end) = isinstance(spec.start, time), (local_text(s, days[0].zone) for s in spans_s[0])
+                when = f"every day from {spec.start:%H:%M} to {spec.end:%H:%M}" if daily else f"from {start} to {end}"
+                findings.note(place, f"in operation, {when}, {CONSEQUENCES[spec.kind].format(spec.member)}.")
+    return tuple(failures)

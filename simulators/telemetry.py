@@ -1,0 +1,50 @@
+"""What the EMS knows of a day so far: what members report, and estimates for those who do not."""
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.community.failures import Outages, self_supply_kw
+from lecosim.community.fleet import Fleet
+from lecosim.controllers.protocol import Reading
+from lecosim.scenarios.outlook import Outlook, Profiles
+
+
+class Telemetry:
+    """For one day. It is told of a failure when that begins, and never when it will end."""
+
+    def __init__(self, outlook: Outlook, fleet: Fleet) -> None:
+        self._outlook, self._fleet, self._peak_kw = outlook, fleet, 0.0
+        self._measured = np.zeros((3 if outlook.wind else 2, *outlook.forecast.load_kw.shape))
+        self._last_kw, self._energy_kwh = np.full(len(fleet), np.nan), fleet.initial_kwh
+
+    def read(
+        self, step: int, profiles_kw: Floats, energy_kwh: Floats, last_kw: Floats, import_kw: float, outages: Outages
+    ) -> Reading:
+        """`profiles_kw` are this step's load, PV and wind. The powers after them are those of the step before."""
+        self._measured[:, step] = profiles_kw[: len(self._measured)]
+        if (silent := outages.link | outages.measurement).any():
+            self._measured[:, step, silent] = self._expected_kw(step)[:, silent]
+        self._peak_kw = max(self._peak_kw, import_kw) if step else 0.0
+        cut_off, measured = outages.link[self._fleet.member], Profiles(*self._measured[:, : step + 1])
+        energy_kwh = np.where(cut_off, self._energy_kwh, energy_kwh)
+        last_kw = np.where(cut_off | (step == 0), self._last_kw, last_kw)
+        if not (cut_off.any() or outages.battery.any()):
+            return Reading(step, measured, energy_kwh, last_kw, self._peak_kw)
+        known = Outages(outages.battery & ~outages.link, outages.link, outages.measurement)
+        fleet, hours = known.in_service(self._fleet.during(step)), self._outlook.day.step_hours
+        own_kw = self_supply_kw(fleet, measured[-1].net_kw, energy_kwh, last_kw, hours)
+        fixed_kw = np.where(cut_off | known.stopped(fleet), own_kw, np.nan)
+        return Reading(step, measured, energy_kwh, last_kw, self._peak_kw, fixed_kw, outages.link)
+
+    def expect(self, reading: Reading, device_kw: Floats) -> None:
+        """Keep where these set points should lead, in case no report comes."""
+        fleet, hours = self._fleet.during(reading.step), self._outlook.day.step_hours
+        self._last_kw, self._energy_kwh = fleet.follow(device_kw, reading.energy_kwh, reading.last_kw, hours)
+
+    def _expected_kw(self, step: int) -> Floats:
+        outlook = self._outlook
+        if step and outlook.updated_forecasts:
+            expected = outlook.updated(step - 1, Profiles(*self._measured[:, step - 1]))[1]
+        else:
+            expected = outlook.forecast[step]
+        return np.array([power_kw for power_kw in vars(expected).values() if power_kw is not None])
