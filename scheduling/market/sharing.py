@@ -1,0 +1,38 @@
+"""Share a peak charge and a reserve income so that the least gain is greatest, then the next least, and so on."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+
+
+class Shares(NamedTuple):
+    """By member, in money, and none negative."""
+
+    peak_cost: Floats
+    reserve_income: Floats
+
+
+def share(gain: Floats, peak_cost: float, reserve_income: float, most_income: Floats) -> Shares:
+    """Cornélusse et al. (2019), equations 28 to 33, for members who have this `gain` before either is shared.
+
+    The income lifts the lowest gains, each by at most its `most_income`; the charge then levels the highest.
+    Limits that cannot hold the income are all stretched by one factor, or if all are zero it is open to everyone.
+    """
+    room = float(most_income.sum())
+    if room < reserve_income:
+        most_income = most_income * reserve_income / room if room > 0 else np.full(len(gain), reserve_income)
+    income = _fill(gain, reserve_income, most_income)
+    return Shares(_fill(-(gain + income), peak_cost, np.full(len(gain), peak_cost)), income)
+
+
+def _fill(depth: Floats, amount: float, most: Floats) -> Floats:
+    """Pour `amount` over the depths up to one level, with at most `most` on each."""
+    if amount <= 0:
+        return np.zeros(len(depth))
+    edges = np.concatenate([depth, depth + np.minimum(most, amount)])
+    order = np.argsort(edges, kind="stable")
+    filling = np.where(order < len(depth), 1, -1).cumsum()[:-1]
+    poured = np.concatenate([[0], (filling * np.diff(edges[order])).cumsum()])
+    return np.asarray(np.clip(np.interp(amount, poured, edges[order]) - depth, 0, most))
