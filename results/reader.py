@@ -64,15 +64,8 @@ def read_recording(path: Path) -> Recording:
     with opened(path, KIND) as file:
         arrays = {name: _read(file[name]) for name in (*COLUMNS, *DESCRIPTION)}
         trees = {date: {**group.attrs, **read_datasets(group)} for date, group in file["tree"].items()}
-        return Recording(dict(file.attrs), _whole_steps(arrays), trees)
+        return Recording(dict(file.attrs), arrays, trees)
 
 
 def _read(dataset: Any) -> Any:
     return dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
-
-
-def _whole_steps(arrays: Arrays) -> Arrays:
-    """Without the rows of a day whose writing was cut short."""
-    steps = len(arrays["time"])
-    trades = int((arrays["trades/step"] < steps).sum())
-    return arrays | {name: arrays[name][: trades if name.startswith("trades/") else steps] for name in COLUMNS}

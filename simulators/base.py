@@ -1,12 +1,13 @@
 """What all the simulators share: mosaik's entities and attributes outside, arrays inside."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any, ClassVar
 
 import mosaik_api_v3
 import numpy as np
-from mosaik_api_v3.types import CreateResult, InputData, OutputData, OutputRequest
+from mosaik_api_v3.types import CreateResult, InputData, Meta, OutputData, OutputRequest
 
 from lecosim.community.errors import RunError
 from lecosim.scenarios.days import Day, local_text
@@ -17,7 +18,7 @@ COMMUNITY = "community"
 
 
 class StepSimulator(mosaik_api_v3.Simulator, ABC):
-    """Time counts steps from the study's start. There is an entity for each member, and one for all."""
+    """Time counts steps. There is an entity for each member, and one for all."""
 
     member_inputs: ClassVar[tuple[str, ...]] = ()
     member_outputs: ClassVar[tuple[str, ...]] = ()
@@ -31,9 +32,15 @@ class StepSimulator(mosaik_api_v3.Simulator, ABC):
         }
         models = {model: {"public": True, "params": [], "attrs": sorted(names)} for model, names in attributes.items()}
         super().__init__({"type": "time-based", "models": models})  # type: ignore[no-untyped-call]
-        self._clock = ((day, step) for day in days for step in range(day.steps))
+        self._clock: Iterator[tuple[Day, int]] = ((day, step) for day in days for step in range(day.steps))
         self._members: list[str] = []
         self._outputs: Values = {}
+
+    def init(self, sid: str, time_resolution: float = 1.0, first_step: int = 0, **sim_params: Any) -> Meta:
+        """A resumed world starts at `first_step` of the study."""
+        self._first_step = first_step
+        self._clock = islice(self._clock, first_step, None)
+        return self.meta
 
     @abstractmethod
     def advance(self, day: Day, step: int, inputs: Values) -> Values:
@@ -54,7 +61,9 @@ class StepSimulator(mosaik_api_v3.Simulator, ABC):
             self._outputs = self.advance(day, step, values)
         except Exception as error:
             cause = error if isinstance(error, RunError) else f"{type(error).__name__}: {error}."
-            raise RunError(f"Step {time} ({local_text(day.starts_s[step], day.zone)}): {cause}") from error
+            raise RunError(
+                f"Step {self._first_step + time} ({local_text(day.starts_s[step], day.zone)}): {cause}"
+            ) from error
         return time + 1
 
     def get_data(self, outputs: OutputRequest) -> OutputData:

@@ -11,6 +11,7 @@ def run(
     days: Days = None,
     seed: Seed = None,
     out: Out = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on after the file's last finished day.")] = False,
     settings: Settings = None,
     report: Report = False,
     as_json: AsJson = False,
@@ -21,6 +22,13 @@ def run(
         from lecosim.results.terminal import describe
 
         summary = job.run(
-            study, controller=controller, days=days, seed=seed, out=out, set=settings or (), report=report
+            study,
+            controller=controller,
+            days=days,
+            seed=seed,
+            out=out,
+            resume=resume,
+            set=settings or (),
+            report=report,
         ).summary()
     show(summary, describe, as_json, report)

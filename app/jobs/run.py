@@ -1,21 +1,26 @@
 """Simulate days of operation."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from os import PathLike
+import json
+import shlex
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from os import PathLike, fspath
+from pathlib import Path
 
-from lecosim.community.errors import RunError
-from lecosim.controllers.choice import Choice, Supplies, choose
-from lecosim.progress import progress_bar
+from lecosim.controllers.choice import choose
+from lecosim.jobs.run_passes import Passes, remembers
 from lecosim.results import destination
-from lecosim.results.ledger import DayRecord, settlement_of
+from lecosim.results.identity import Identity
 from lecosim.results.result import Result
-from lecosim.results.writer import Writer
+from lecosim.results.resuming import Earlier, find_earlier
 from lecosim.scenarios.document import read_settings
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.loading import load_study
 from lecosim.scenarios.study import Study
-from lecosim.simulators.world import simulate
+
+LONGEST_SETTINGS = 400
+"""In characters, for a message to repeat them."""
 
 
 def run(
@@ -25,6 +30,7 @@ def run(
     days: int | None = None,
     seed: int | None = None,
     out: str | PathLike[str] | None = None,
+    resume: bool = False,
     set: Mapping[str, object] | Iterable[str] = (),
     report: bool = False,
     progress: bool = True,
@@ -38,46 +44,81 @@ def run(
         seed: In place of the study's.
         out: The results file, which replaces an existing one only once the run has succeeded.
             By default a new file under `runs/`.
+        resume: Whether to go on after the last finished day of an earlier run of the same study, if there is one.
         set: Study keys in place of the file's, as {"tariff.sell": 0.05} or ["tariff.sell=0.05"].
         report: Whether to write the HTML report beside the results file.
         progress: Whether to draw a progress bar when standard error is a terminal.
 
     Raises:
-        InputError: With every problem of the input, before anything is written.
+        InputError: With every problem of the input, before anything is written. A changed study is not resumed.
         RunError: If the run fails. Its `file` holds the steps until then.
     """
     findings = Findings()
     out_path = destination.checked_out(out, findings)
     with findings.at("controller"):
         choice = choose(controller)
-    loaded = load_study(study, read_settings(set, findings, days=days, seed=seed), findings)
-    chosen = choice.build(Supplies(loaded.spec.ems.rules_hour, loaded.truth))
+    settings = read_settings(set, findings, days=days, seed=seed)
+    loaded = load_study(study, settings, findings)
+    identity = Identity.of(loaded, choice, controller)
 
-    file = destination.claim(out_path, str(loaded.spec.name), loaded.sources)
-    with destination.kept_on_failure(file, "The steps until then"):
-        with (
-            Writer(file, loaded, choice.name, settlement_of(loaded, chosen)) as writer,
-            progress_bar(loaded.steps * (2 if loaded.community.grid else 1), "steps", progress) as count,
-        ):
-            simulate(loaded, chosen, writer.append, count)
-            writer.finish(_cost_without_limits(loaded, choice, count) if loaded.community.grid else None)
-        file = destination.publish(file, out_path)
-    if report:
-        from lecosim.jobs import report as drawing  # Plotly is slow to import.
+    with ExitStack() as held:
+        file, out_path, earlier = _place(loaded, identity, out_path, resume, held)
+        if resume and progress and sys.stderr:
+            print(_resuming(earlier, len(loaded.days)), file=sys.stderr)
+        with destination.kept_on_failure(file, "The steps until then", _remedy(study, controller, settings, out_path)):
+            if not (earlier and earlier.complete and earlier.days == len(loaded.days)):
+                replays = earlier is not None and remembers(choice, controller)
+                Passes(loaded, choice, earlier, replays).record(file, identity, progress)
+            file = destination.publish(file, out_path)
+        if report:
+            from lecosim.jobs import report as drawing  # Plotly is slow to import.
 
-        drawing.report(file)
-    return Result(file)
+            drawing.report(file)
+        return Result(file)
 
 
-def _cost_without_limits(study: Study, choice: Choice, count: Callable[[], None]) -> float | None:
-    """Of the same days run again. None if the network cannot carry them then."""
-    free, costs = replace(study, community=replace(study.community, grid=None)), []
+def _place(
+    study: Study, identity: Identity, out: Path | None, resume: bool, held: ExitStack
+) -> tuple[Path, Path, Earlier | None]:
+    """The file to record in, the one that it is to become, and the one to go on from. Other runs are kept off."""
+    name = str(study.spec.name)
+    if resume and out is None:
+        recordings = destination.recordings(None, name)
+        out = recordings[found.path] if (found := find_earlier(recordings, identity)) else None
+    if out:
+        destination.reserve(out, held)
+    earlier = find_earlier(destination.recordings(out, name), identity) if resume and out else None
+    if earlier and out:
+        in_place = earlier.path.resolve() == out.resolve()
+        if not in_place:
+            destination.reserve(earlier.path, held)
+        if not (in_place and earlier.complete and earlier.days < len(study.days)):  # That one has to outlive a failure.
+            return earlier.path, out, earlier
+    file = destination.reserve_new(out, name, study.sources, held)
+    return file, out or file, earlier
 
-    def keep(record: DayRecord) -> None:
-        costs.append(record.arrays["grid/cost"].sum() + record.arrays["members/usage_cost"].sum())
 
-    try:
-        simulate(free, choice.build(Supplies(free.spec.ems.rules_hour, free.truth)), keep, count)
-    except RunError:
-        return None
-    return float(sum(costs))
+def _resuming(earlier: Earlier | None, days: int) -> str:
+    if earlier is None:
+        return "There is nothing to resume, so the run starts at its first day."
+    return f"Resuming {str(earlier.path)!r}, which has {earlier.checkpoint.days} of {days} day(s)."
+
+
+def _remedy(study: str | PathLike[str], controller: object, settings: Mapping[str, object], out: Path) -> str:
+    """The command that resumes this run, where its arguments can be typed."""
+    typed = {key: _toml(value) for key, value in settings.items()}
+    if not isinstance(controller, str) or sum(map(len, typed.values())) > LONGEST_SETTINGS:
+        return f"To go on, repeat the call with out={str(out)!r} and resume=True, or the command with --resume."
+    words = ["lecosim", "run", fspath(study), *(["--controller", controller] if controller != "intraday" else [])]
+    for key, value in typed.items():
+        words += [f"--{key}", value] if key in ("days", "seed") else ["--set", f"{key}={value}"]
+    return f"To go on: {shlex.join([*words, '--out', str(out), '--resume'])}"
+
+
+def _toml(value: object) -> str:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_toml(key)} = {_toml(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value, ensure_ascii=False, default=str)

@@ -1,0 +1,89 @@
+"""Take a run through its days: once for the record, and with grid limits again to learn what they cost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from lecosim.community.errors import InputError, RunError
+from lecosim.controllers.choice import Choice, Supplies
+from lecosim.controllers.custom import FileClass
+from lecosim.controllers.protocol import Controller
+from lecosim.progress import progress_bar
+from lecosim.results.checkpoint import Checkpoint
+from lecosim.results.durable import WriteError
+from lecosim.results.identity import Identity
+from lecosim.results.ledger import DayRecord, settlement_of
+from lecosim.results.resuming import AFRESH, Earlier
+from lecosim.results.writer import Writer
+from lecosim.scenarios.study import Study
+from lecosim.simulators.world import simulate
+
+
+class Passes:
+    """Users' code may remember anything, and a results file holds no code or objects. So its finished days are
+    *replayed*: run again, unrecorded, and held against the file.
+    """
+
+    def __init__(self, study: Study, choice: Choice, earlier: Earlier | None, replays: bool) -> None:
+        self._study, self._choice, self._earlier, self._replays = study, choice, earlier, replays
+
+    def record(self, file: Path, identity: Identity, progress: bool) -> None:
+        study, controller = self._study, self._controller()
+        settlement, limited = settlement_of(study, controller), study.community.grid is not None
+        with Writer(file, study, self._choice.name, settlement, identity, self._earlier) as writer:
+            starts = [writer.checkpoint, writer.without_limits][: 1 + limited]
+            if self._replays:
+                starts = [Checkpoint.first(study)] * len(starts)
+            with progress_bar(sum(study.steps - start.steps for start in starts), "steps", progress) as count:
+                self._first_pass(writer, controller, starts[0], count)
+                writer.finish(self._cost_without_limits(writer, starts[1], count) if limited else None)
+
+    def _controller(self) -> Controller:
+        return self._choice.build(Supplies(self._study.spec.ems.rules_hour, self._study.truth))
+
+    def _first_pass(self, writer: Writer, controller: Controller, at: Checkpoint, count: Callable[[], None]) -> None:
+        earlier = self._earlier
+
+        def keep(record: DayRecord) -> None:
+            nonlocal at
+            if not earlier or at.days >= earlier.checkpoint.days:
+                writer.append(record)
+            elif not earlier.repeats(record, at.steps):
+                raise InputError(
+                    f"resume: run again, {record.day.date} does not come out as in {earlier.path}. Your controller or "
+                    f"simulator has changed, is not a fresh object, or draws unseeded random numbers. {AFRESH}"
+                )
+            at = at.after(record)
+
+        try:
+            simulate(self._study, controller, keep, count, at)
+        except RunError as error:
+            if isinstance(error.__cause__, InputError) and earlier and at.days < earlier.checkpoint.days:
+                raise error.__cause__ from None
+            raise
+
+    def _cost_without_limits(self, writer: Writer, at: Checkpoint, count: Callable[[], None]) -> float | None:
+        """Of the same days run again. None if the network cannot carry them then."""
+        free = replace(self._study, community=replace(self._study.community, grid=None))
+
+        def keep(record: DayRecord) -> None:
+            nonlocal at
+            at = at.after(record)
+            if at.days > writer.without_limits.days:
+                writer.append_without_limits(at)
+
+        try:
+            simulate(free, self._controller(), keep, count, at)
+        except RunError as error:
+            if isinstance(error.__cause__, WriteError):
+                raise
+            return None
+        return at.total_cost
+
+
+def remembers(choice: Choice, given: object) -> bool:
+    """Whether a controller may carry something of its own over midnight."""
+    if (make := choice.make_own) is None:
+        return choice.name == "central"  # HiGHS starts from yesterday's basis, which decides ties.
+    own = getattr(make._module(), make.name) if isinstance(make, FileClass) else given
+    return not getattr(own, "resets_daily", False)
