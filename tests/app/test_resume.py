@@ -148,8 +148,8 @@ def test_kill_9_in_the_middle_of_a_write_and_a_second_run_before_it(study):
 def test_a_full_disk_gives_the_command_that_resumes(study):
     import resource
 
-    arguments = ["--controller", "rules", "--days", "3", "--set", "tariff.sell={daily = [0.01, 0.02]}"]
-    options = {"controller": "rules", "set": {"tariff.sell": {"daily": [0.01, 0.02]}}, "days": 3}
+    arguments = ["--controller", "multistage", "--days", "3", "--set", "tariff.sell={daily = [0.01, 0.02]}"]
+    options = {"controller": "multistage", "set": {"tariff.sell": {"daily": [0.01, 0.02]}}, "days": 3}
     unbroken, before = lecosim.run(study, **options).file, resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (unbroken.stat().st_size - 1, before[1]))
     try:
