@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, Days, Out, Settings, Study, guarded, show
+
+
+def market(
+    study: Study,
+    days: Days = None,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For each of a day's three searches.")] = 60,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Clear the internal market and share its gain."""
+    with guarded():
+        from lecosim.jobs import market as job
+        from lecosim.results.market_terminal import describe
+
+        summary = job.market(study, days=days, time_limit=time_limit, out=out, set=settings or ()).summary()
+    show(summary, describe, as_json)

@@ -1,0 +1,66 @@
+"""What `market` and `pareto` share: a study's series taken as they stand, on one bus without losses."""
+
+import re
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+from os import PathLike
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.community.errors import InputError
+from lecosim.controllers.problems import battery_notes
+from lecosim.scenarios.days import Day
+from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.loading import load_study
+from lecosim.scenarios.study import Study
+from lecosim.scheduling.horizon import chain
+from lecosim.scheduling.problem import Problem
+
+UNUSED = re.compile(r"(network|ems\.coordination): |.*: (the first forecasts|with \d+ complete day|.* next free bus)")
+"""Notes on the network and on forecasts, which play no part here."""
+
+
+def load_known(source: str | PathLike[str], settings: Mapping[str, object], findings: Findings) -> Study:
+    """Measured data starts on the day that `run` would start on, but needs no history if there is none."""
+    try:
+        study = load_study(source, settings, deepcopy(findings), allow_short=True)
+    except InputError as error:
+        try:
+            study = load_study(source, {**settings, "uncertainty.truth": "sampled"}, findings, allow_short=True)
+        except InputError as again:
+            raise (again if len(again.problems) < len(error.problems) else error) from None
+        uncertainty = study.spec.uncertainty.model_copy(update={"truth": "measured"})
+        study = replace(study, spec=study.spec.model_copy(update={"uncertainty": uncertainty}))
+    notes = [note for note in study.notes if not UNUSED.match(note)]
+    if study.community.grid:
+        notes.append("ems.grid_limits: all members are taken to share one bus, so the network's limits are not kept.")
+    if study.spec.days > len(study.days):
+        notes.append(f"days: the lists end after {study.horizon_steps} step(s), and so does the horizon.")
+    return replace(study, notes=tuple(notes))
+
+
+def known_problem(study: Study, day: Day, energy_kwh: Floats) -> tuple[Problem, tuple[str, ...]]:
+    """The day as far as the study's lists go, at the utility's own prices and without the fee; and its notes."""
+    community, series, steps = study.community, study.series[day], study.horizon_steps or day.steps
+    problem = Problem(
+        horizon=chain(steps, day.step_hours),
+        batteries=community.batteries,
+        energy_kwh=energy_kwh,
+        target_kwh=study.fleet(day).final_kwh,
+        load_kw=series.profiles.load_kw[:steps],
+        pv_kw=series.profiles.generation_kw[:steps],
+        buy_price=series.buy_price[:steps],
+        sell_price=series.sell_price[:steps],
+        resistance_per_kw=np.zeros_like(community.losses.resistance_per_kw),
+        base_loss_kw=np.zeros(steps),
+        others=series.others and series.others.during(slice(steps)),
+        caps_kw=community.caps_kw,
+        peak_price=community.charges.peak_per_kw,
+        reserve_price=community.charges.reserve_per_kw,
+    )
+    dated: Any = SimpleNamespace(day=day)  # All that the notes read of an outlook, which would need forecasts.
+    return problem, battery_notes(community, dated, problem)

@@ -1,0 +1,131 @@
+"""Clear the internal market, and share its gain."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from os import PathLike
+
+import numpy as np
+
+from lecosim.community.branches import SEGMENTS
+from lecosim.community.errors import RunError, abridge
+from lecosim.community.members import Community
+from lecosim.jobs.known_day import known_problem, load_known
+from lecosim.jobs.plan_day import check_options
+from lecosim.progress import progress_bar
+from lecosim.results.layout import Arrays
+from lecosim.results.market_result import PARTS, MarketResult
+from lecosim.results.plan_file import reserved
+from lecosim.results.writer import study_attributes
+from lecosim.scenarios.document import read_settings
+from lecosim.scenarios.findings import Findings
+from lecosim.scheduling.deadline import TIME_LIMIT_SECONDS
+from lecosim.scheduling.market.clearing import Clearing, clear
+from lecosim.scheduling.market.entity import Entities
+from lecosim.scheduling.problem import Problem
+
+
+def market(
+    study: str | PathLike[str],
+    *,
+    days: int | None = None,
+    time_limit: float = TIME_LIMIT_SECONDS,
+    out: str | PathLike[str] | None = None,
+    set: Mapping[str, object] | Iterable[str] = (),
+    progress: bool = True,
+) -> MarketResult:
+    """Clear the community's market day by day, save the members' statements and return their tables.
+
+    Args:
+        study: A TOML file, or a built-in name such as "case-a".
+        days: In place of the study's.
+        time_limit: Seconds for each of a day's three searches: alone, together, and for the sharing.
+        out: The file to save, which replaces an existing one only on success. By default a new one under `runs/`.
+        set: Study keys in place of the file's, as {"tariff.sell": 0.05} or ["tariff.sell=0.05"].
+        progress: Whether to draw a progress bar when standard error is a terminal.
+
+    Raises:
+        InputError: With every problem of the input, before anything is written.
+        RunError: If the solver fails.
+    """
+    findings = Findings()
+    out_path = check_options(findings, SEGMENTS, time_limit, out)
+    loaded = load_known(study, read_settings(set, findings, days=days), findings)
+    community, entities = loaded.community, Entities()
+    energy_kwh, cleared, notes, dates = community.initial_kwh, [], list(loaded.notes), dict[str, list[str]]()
+    with (
+        reserved(out_path, f"{loaded.spec.name}-market", loaded.sources) as file,
+        progress_bar(len(loaded.days), "days", progress) as count,
+    ):
+        started = time.perf_counter()
+        for day in loaded.days:
+            problem, own_notes = known_problem(loaded, day, energy_kwh)
+            try:
+                clearing = clear(problem, community.charges.fee_per_kwh, entities, time_limit)
+            except RunError as error:
+                raise RunError(f"The market of {day.date} could not be cleared. {error}") from error
+            cleared.append({"time": day.starts_s[: len(problem.load_kw)], **_arrays(community, problem, clearing)})
+            notes += own_notes
+            for text in _notes(community, clearing):
+                dates.setdefault(text, []).append(str(day.date))
+            energy_kwh = problem.reachable_target_kwh
+            count()
+        attributes = study_attributes(loaded, "market") | {"seconds": time.perf_counter() - started}
+        notes += [text.replace("{dates}", abridge(when, 3)) for text, when in dates.items()]
+        arrays = {name: np.concatenate([day[name] for day in cleared]) for name in cleared[0]}
+        labels = {"notes": notes, "members/name": [member.name for member in community.members]}
+        MarketResult.write(file, attributes, arrays | {name: np.array(text, object) for name, text in labels.items()})
+    return MarketResult(out_path or file)
+
+
+def _arrays(community: Community, problem: Problem, clearing: Clearing) -> Arrays:
+    schedule, hours = clearing.schedule, problem.horizon.step_hours
+    battery_kw = community.in_batteries(schedule.device_kw)
+    by_day = {
+        "days/steps": len(battery_kw),
+        "days/peak_kw": clearing.peak_kw,
+        "days/reserve_kw": clearing.reserve_kw,
+        "days/converged": not clearing.cut_short,
+        **{f"statements/{part}": money for part, money in zip(PARTS, clearing.within, strict=True)},
+        **{f"statements/alone_{part}": money for part, money in zip(PARTS, clearing.alone, strict=True)},
+        "statements/fees": community.charges.fee_per_kwh * np.abs(clearing.sold_kw).sum(axis=0) * hours,
+        "statements/usage_cost": problem.usage_cost(schedule).sum(axis=0),
+    }
+    return {
+        **{name: np.array([value]) + 0 for name, value in by_day.items()},
+        "members/load_kw": problem.load_kw,
+        "members/pv_kw": problem.pv_kw - schedule.curtailed_kw,
+        "members/curtailed_kw": schedule.curtailed_kw,
+        "members/battery_kw": battery_kw,
+        "members/device_kw": problem.by_member(schedule.device_kw) - battery_kw,
+        "members/energy_kwh": community.in_batteries(problem.planned_energy_kwh(schedule)),
+        "members/meter_kw": clearing.meter_kw,
+        "members/bought_kw": (-clearing.sold_kw).clip(min=0),
+        "members/sold_kw": clearing.sold_kw.clip(min=0),
+        "members/price": clearing.price,
+        "grid/import_kw": clearing.meter_kw.sum(axis=1),
+        "grid/buy_price": problem.buy_price,
+        "grid/sell_price": problem.sell_price,
+    }
+
+
+def _notes(community: Community, clearing: Clearing) -> Iterator[str]:
+    for member in np.flatnonzero(clearing.breach_kwh):
+        yield (
+            f"members.{community.members[member].name}: on {{dates}} no schedule keeps its import_cap_kw, "
+            "export_cap_kw and ramps, so they are exceeded by as little as can be, at no charge. Raise them."
+        )
+    if clearing.fixed:
+        yield (
+            "tariff: on {dates} wasting or reselling energy would pay, so each store and meter is held to one "
+            "direction a step, and the prices are those of the best directions."
+        )
+    if clearing.averaged:
+        yield (
+            "tariff.reserve_per_kw: on {dates} the members take turns to hold the reserve, so each one's share is "
+            "limited by its mean over the day, and not by its least."
+        )
+    if clearing.cut_short:
+        yield (
+            "time-limit: on {dates} A SEARCH WAS CUT SHORT. The schedule is feasible and the statements add up, "
+            "but better ones may exist. Raise --time-limit."
+        )

@@ -1,0 +1,82 @@
+"""Clear one day: each member alone, all together, and the sharing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lecosim.community.arrays import Floats
+from lecosim.scheduling.deadline import Deadline
+from lecosim.scheduling.market.entity import Entities
+from lecosim.scheduling.market.faces import ZERO
+from lecosim.scheduling.market.lower import Lower
+from lecosim.scheduling.market.upper import Outcome, Upper
+from lecosim.scheduling.one_way import solve_one_way
+from lecosim.scheduling.problem import Problem, Schedule
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """Money is profit, so costs are negative. Series are by step and member."""
+
+    schedule: Schedule
+    meter_kw: Floats
+    sold_kw: Floats
+    """To the other members, less what is bought from them."""
+    price: Floats
+    peak_kw: float
+    reserve_kw: float
+    within: Floats
+    alone: Floats
+    """The energy, the peak and the reserve, by member."""
+    breach_kwh: Floats
+    fixed: bool
+    """Whether the prices are those of fixed directions."""
+    averaged: bool
+    cut_short: bool
+
+
+def clear(problem: Problem, fee_per_kwh: float, entities: Entities, seconds: float) -> Clearing:
+    """`seconds` are allowed three times: for the members alone, for the community, and for the sharing."""
+    parts = [problem.part(member) for member in range(len(problem.batteries))]
+    blocks, deadline = entities.of(parts, seconds), Deadline(seconds)
+    alone, leans_first, cut_short = np.zeros((3, len(parts))), [], False
+    for member, (own, entity) in enumerate(zip(parts, blocks, strict=True)):
+        single = Lower(own, [entity], 0.0)
+        solved = solve_one_way(single.programme, single.pairs, deadline.seconds_left / (len(parts) - member))
+        values, duals, _ = solved.solution
+        charges = -own.peak_price * single.peak_kw(values), own.reserve_price * single.reserve_kw(values)
+        alone[:, member] = single.energy_profit(values, duals)[0], *charges
+        leans_first.append(single.pairs.lesser(values) == single.pairs.second)
+        cut_short |= solved.timed_out
+
+    lower = Lower(problem, blocks, fee_per_kwh)
+    # Starting from the members' own directions, even a search that is cut short does no worse than they do.
+    closed = np.where(np.concatenate(leans_first), lower.pairs.second, lower.pairs.first)
+    cleared, deadline = solve_one_way(lower.programme, lower.pairs, seconds, closed), Deadline(seconds)
+    upper = Upper(lower, cleared, alone.sum(axis=0), deadline)
+    best = upper.search()
+    return Clearing(
+        schedule=lower.schedule(best.values),
+        meter_kw=best.values[lower.meter],
+        sold_kw=_sold_kw(lower, best),
+        price=best.duals[lower.price_rows] / problem.horizon.step_hours,
+        peak_kw=lower.peak_kw(best.values),
+        reserve_kw=lower.reserve_kw(best.values),
+        within=np.array([best.energy, -best.shares.peak_cost, best.shares.reserve_income]),
+        alone=alone,
+        breach_kwh=np.array([entity.breach_kwh for entity in blocks]),
+        fixed=cleared.fixed,
+        averaged=upper.averaged,
+        cut_short=cut_short or cleared.timed_out or upper.failed or not deadline.seconds_left,
+    )
+
+
+def _sold_kw(lower: Lower, best: Outcome) -> Floats:
+    """Where the peak has no price, no profit depends on who trades inside, so all do in proportion to their meters."""
+    problem, meter_kw = lower.problem, best.values[lower.meter]
+    sides_kw = np.array([-meter_kw, meter_kw]).clip(min=0)
+    totals_kw = sides_kw.sum(axis=2, keepdims=True)
+    pays = (problem.buy_price - problem.sell_price > 2 * lower.fee_per_kwh)[:, None]
+    sold_kw, bought_kw = sides_kw * totals_kw.min(axis=0) * pays / np.where(totals_kw > 0, totals_kw, 1)
+    at_peak = np.abs(best.duals[lower.peak_rows, None]) > ZERO * np.abs(lower.programme.cost).max()
+    return np.where(at_peak, best.values[lower.sold] - best.values[lower.bought], sold_kw - bought_kw)

@@ -1,0 +1,94 @@
+"""A member's Pyomo block as arrays. It is compiled once, and serves every member and day with the same devices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pyomo.environ as pyo
+
+from lecosim.community.arrays import Floats, Ints
+from lecosim.scheduling.blocks import member_block
+from lecosim.scheduling.breaches import breach_columns, held_to_least
+from lecosim.scheduling.matrices import Matrices
+from lecosim.scheduling.one_way import Pairs
+from lecosim.scheduling.problem import Problem
+from lecosim.scheduling.programme import Programme
+
+
+@dataclass(frozen=True)
+class Entity:
+    """The programme costs what the devices cost to run. Its columns are listed by step, and by device."""
+
+    programme: Programme
+    fixed_cost: float
+    pairs: Pairs
+    balance_rows: Ints
+    balance_sign: float
+    breaches: Ints
+    meter: Ints
+    curtailed: Ints
+    charge: Ints
+    discharge: Ints
+    up: Ints
+    down: Ints
+    """The reserve. Without a price for it, they have no devices."""
+    breach_kwh: float = 0.0
+    """Beyond caps and ramps, where no schedule keeps them."""
+
+
+class Entities:
+    """Keeps the blocks of the last day, since Pyomo takes longer to state one than HiGHS to solve it."""
+
+    def __init__(self) -> None:
+        self._known: dict[bytes, Entity] = {}
+
+    def of(self, members: list[Problem], seconds: float) -> list[Entity]:
+        keys, before, self._known = [_key(own) for own in members], self._known, {}
+        for key, own in zip(keys, members, strict=True):
+            self._known[key] = self._known.get(key) or before.get(key) or _compile(own)
+        return [_with_series(self._known[key], own, seconds) for key, own in zip(keys, members, strict=True)]
+
+
+def _key(own: Problem) -> bytes:
+    """All that `member_block` reads, but for the load, the generation and the price of a breach."""
+    numbers = [array for array in vars(own.kept).values() if array.dtype.kind != "U"]
+    numbers += [own.energy_kwh, own.reachable_target_kwh, own.horizon.step_hours, own.reserve_price]
+    return b"|".join(np.asarray(part, float).tobytes() for part in (*numbers, own.caps_kw, own.last_kw))
+
+
+def _compile(own: Problem) -> Entity:
+    nothing: Floats = np.zeros_like(own.load_kw)
+    model = pyo.ConcreteModel()
+    model.member = member = pyo.Block()
+    member_block(member, replace(own, load_kw=nothing, pv_kw=nothing))
+    model.cost = pyo.Objective(expr=member.cost)
+    matrices = Matrices(model)
+
+    def by_device(name: str) -> Ints:
+        held = [getattr(device, name).values() for device in member.devices.values() if hasattr(device, name)]
+        return matrices.columns(variable for one in held for variable in one).reshape(len(held), len(nothing)).T
+
+    rows, meter = matrices.row_numbers(member.balance.values()), matrices.columns(member.meter_kw.values())
+    return Entity(
+        Programme.of(matrices),
+        matrices.fixed_cost,
+        Pairs.of(matrices),
+        rows,
+        float(matrices.rows.matrix[rows[0], meter[0]]),
+        breach_columns(matrices, [member]),
+        meter,
+        matrices.columns(member.curtailed_kw.values()),
+        by_device("charge_kw"),
+        by_device("discharge_kw"),
+        by_device("up_kw"),
+        by_device("down_kw"),
+    )
+
+
+def _with_series(blank: Entity, own: Problem, seconds: float) -> Entity:
+    programme, rows = blank.programme, blank.balance_rows
+    high, row_low, row_high = programme.high.copy(), programme.row_low.copy(), programme.row_high.copy()
+    high[blank.curtailed] = own.curtailable_kw[:, 0]
+    row_low[rows] = row_high[rows] = blank.balance_sign * (own.load_kw - own.pv_kw)[:, 0]
+    programme = programme.variant(high=high, row_low=row_low, row_high=row_high)
+    programme, breach_kw = held_to_least(programme, blank.pairs, blank.breaches, seconds)
+    return replace(blank, programme=programme, breach_kwh=breach_kw * own.horizon.step_hours)

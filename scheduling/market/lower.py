@@ -1,0 +1,107 @@
+"""The lower level, equations 4 to 24: the members' blocks, joined by their trades, the peak and the reserve."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lecosim.community.arrays import Floats, Ints
+from lecosim.scheduling.blocks import net_kw
+from lecosim.scheduling.market.entity import Entity
+from lecosim.scheduling.one_way import Pairs
+from lecosim.scheduling.problem import Problem, Schedule
+from lecosim.scheduling.programme import Programme
+
+
+class Lower:
+    """Minimises minus the welfare. Columns are in kW, by step and member. One entity alone is its stand-alone problem.
+
+    `problem` has the utility's own prices, and no fee.
+    """
+
+    def __init__(self, problem: Problem, entities: Sequence[Entity], fee_per_kwh: float) -> None:
+        self.problem, self.entities, self.fee_per_kwh = problem, entities, fee_per_kwh
+        self.programme = programme = Programme()
+        self._starts = [programme.include(entity.programme) for entity in entities]
+        self.meter = np.hstack(self.columns("meter"))
+        sizes = [len(entity.programme.low) for entity in entities]
+        self._owner = np.append(
+            np.repeat(np.arange(len(sizes)), sizes), np.tile(range(len(sizes)), 4 * len(self.meter))
+        )
+        self._add_trades()
+
+        steps = len(self.meter)
+        self.peak = programme.add_columns(1, cost=problem.peak_price)
+        self.reserve = programme.add_columns(1, 0.0, np.inf if problem.reserve_price else 0.0, -problem.reserve_price)
+        imports = (1.0, self.imported), (-1.0, self.exported), (-1.0, self.peak)
+        self.peak_rows = programme.add_rows(steps, -np.inf, 0.0 if problem.peak_price else np.inf, *imports)  # 15
+        for side in ("up", "down") if problem.reserve_price else ():  # 23 and 24
+            programme.add_rows(steps, 0.0, np.inf, (1.0, np.hstack(self.columns(side))), (-1.0, self.reserve))
+
+    def _add_trades(self) -> None:
+        problem, programme, shape = self.problem, self.programme, self.meter.shape
+        hours, buy, sell = problem.horizon.step_hours, problem.buy_price[:, None], problem.sell_price[:, None]
+        # Where selling pays more than buying costs, each meter has to choose a direction, which needs bounds.
+        # They are loose, since one that binds would take a part of the price.
+        inverted = np.broadcast_to(sell > buy, shape)
+        least_kw, most_kw = problem.meter_range_kw
+        spare_kw = 1e-3 * max(-least_kw.min(), most_kw.max(), 1e-3)
+        self.imported, self.exported = (
+            programme.add_columns(shape, 0.0, np.where(inverted, kw.clip(min=0) + spare_kw, np.inf), price * hours)
+            for kw, price in ((most_kw, buy), (-least_kw, -sell))
+        )
+        open_kw = np.where(inverted | (shape[1] == 1), 0, np.inf)
+        self.bought, self.sold = (programme.add_columns(shape, 0.0, open_kw, self.fee_per_kwh * hours) for _ in "bs")
+        flows = (1, self.imported), (-1, self.exported), (1, self.bought), (-1, self.sold), (-1, self.meter)
+        rows = programme.add_rows(self.meter.size, 0.0, 0.0, *((sign, columns.ravel()) for sign, columns in flows))
+        self.price_rows = rows.reshape(shape)  # 11
+        self.pool_rows = programme.add_rows(shape[0], 0.0, 0.0, (1.0, self.sold), (-1.0, self.bought))  # 12
+
+        parts = []
+        for member, (entity, start) in enumerate(zip(self.entities, self._starts, strict=True)):
+            steps = np.flatnonzero(inverted[:, member])
+            parts.append(entity.pairs._replace(first=entity.pairs.first + start, second=entity.pairs.second + start))
+            parts.append(Pairs(steps, self.imported[steps, member], self.exported[steps, member], np.ones(len(steps))))
+        self.pairs = Pairs.joined(parts)
+        """Member by member, each in the order of its stand-alone problem."""
+
+    def columns(self, name: str) -> list[Ints]:
+        """For each member, these columns of its entity by step and device."""
+        pairs = zip(self.entities, self._starts, strict=True)
+        return [getattr(entity, name).reshape(len(entity.meter), -1) + start for entity, start in pairs]
+
+    def energy(self, duals: Floats) -> tuple[Any, Floats]:
+        """Equation 27 at these prices, as a matrix on the columns and a constant, by member.
+
+        Those who trade do so at the pool's price and the fee: equations C.1 and C.2.
+        """
+        weights = -self.programme.cost[: len(self._owner)]
+        weights[self.sold] += duals[self.pool_rows, None]
+        weights[self.bought] -= duals[self.pool_rows, None]
+        shape = len(self.entities), len(self.programme.cost)
+        matrix = sparse.csr_array((weights, (self._owner, np.arange(len(weights)))), shape=shape)
+        return matrix, -np.array([entity.fixed_cost for entity in self.entities])
+
+    def energy_profit(self, values: Floats, duals: Floats) -> Floats:
+        matrix, constant = self.energy(duals)
+        return np.asarray(matrix @ values + constant)
+
+    def peak_kw(self, values: Floats) -> float:
+        return max(float(values[self.meter].sum(axis=1).max()), 0.0)
+
+    def reserve_kw(self, values: Floats) -> float:
+        return max(float(values[self.reserve[0]]), 0.0)
+
+    def schedule(self, values: Floats) -> Schedule:
+        fleet, order = self.problem.fleet, np.argsort(self.problem.fleet.member, kind="stable").argsort()
+        charge_kw, discharge_kw = (values[np.hstack(self.columns(name))[:, order]] for name in ("charge", "discharge"))
+        device_kw = net_kw(charge_kw, discharge_kw, fleet.charge_efficiency * fleet.discharge_efficiency)
+        return Schedule(device_kw, values[np.hstack(self.columns("curtailed"))])
+
+    def offered_kw(self, values: Floats) -> Floats:
+        """By step and member: the mean of its upward and downward reserve, as in equation 36."""
+        problem, schedule = self.problem, self.schedule(values)
+        after_kwh = problem.planned_energy_kwh(schedule)
+        both_kw = problem.kept.headroom_kw(schedule.device_kw, after_kwh, problem.horizon.step_hours)
+        return problem.by_member(both_kw.mean(axis=0))
