@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from lecosim.jobs.inspect import inspect as inspect
     from lecosim.jobs.losses import losses as losses
     from lecosim.jobs.market import market as market
+    from lecosim.jobs.pareto import pareto as pareto
     from lecosim.jobs.plan import plan as plan
     from lecosim.jobs.report import report as report
     from lecosim.jobs.run import run as run
     from lecosim.results.benchmark import Benchmark as Benchmark
     from lecosim.results.loss_result import LossResult as LossResult
     from lecosim.results.market_result import MarketResult as MarketResult
+    from lecosim.results.pareto_result import ParetoResult as ParetoResult
     from lecosim.results.plan_result import PlanResult as PlanResult
     from lecosim.results.result import Result as Result
 
@@ -30,6 +32,7 @@ _HOMES = {
     "Benchmark": "results.benchmark",
     "LossResult": "results.loss_result",
     "MarketResult": "results.market_result",
+    "ParetoResult": "results.pareto_result",
     "PlanResult": "results.plan_result",
     "Result": "results.result",
     **{job: f"jobs.{job}" for job in _JOBS},

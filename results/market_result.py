@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lecosim.community.arrays import Ints
 from lecosim.results.plan_file import Saved
 from lecosim.results.plan_result import MONEY, PRICE
 from lecosim.results.tables import plain
@@ -136,12 +137,12 @@ class MarketResult(Saved):
         return self.statements.groupby([periods, index.get_level_values("member")], sort=False).sum()
 
     @cached_property
-    def _first_steps(self) -> Any:
-        return self._arrays["days/steps"].cumsum() - self._arrays["days/steps"]
+    def _first_steps(self) -> Ints:
+        return np.asarray(self._arrays["days/steps"].cumsum() - self._arrays["days/steps"])
 
     @cached_property
     def _dates(self) -> pd.Index:
-        return pd.Index(self._time[self._first_steps].strftime("%Y-%m-%d"), name="date")
+        return pd.Index([str(start.date()) for start in self._time[self._first_steps]], name="date")
 
     @cached_property
     def _names(self) -> pd.Index:

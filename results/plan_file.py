@@ -1,4 +1,4 @@
-"""The HDF5 files of jobs that have their whole result before they write: plans and loss reports."""
+"""The HDF5 files of jobs that have their whole result before they write."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager

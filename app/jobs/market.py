@@ -6,12 +6,12 @@ from os import PathLike
 
 import numpy as np
 
-from lecosim.community.branches import SEGMENTS
 from lecosim.community.errors import RunError, abridge
 from lecosim.community.members import Community
 from lecosim.jobs.known_day import known_problem, load_known
-from lecosim.jobs.plan_day import check_options
+from lecosim.jobs.plan_day import check_time_limit
 from lecosim.progress import progress_bar
+from lecosim.results import destination
 from lecosim.results.layout import Arrays
 from lecosim.results.market_result import PARTS, MarketResult
 from lecosim.results.plan_file import reserved
@@ -48,7 +48,8 @@ def market(
         RunError: If the solver fails.
     """
     findings = Findings()
-    out_path = check_options(findings, SEGMENTS, time_limit, out)
+    check_time_limit(findings, time_limit)
+    out_path = destination.checked_out(out, findings)
     loaded = load_known(study, read_settings(set, findings, days=days), findings)
     community, entities = loaded.community, Entities()
     energy_kwh, cleared, notes, dates = community.initial_kwh, [], list(loaded.notes), dict[str, list[str]]()

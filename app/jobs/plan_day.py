@@ -73,9 +73,13 @@ def check_options(findings: Findings, segments: int, time_limit: float, out: str
     """Note what is wrong with the options that both jobs have, and return `out` as a path."""
     if not isinstance(segments, int | np.integer) or not 1 <= segments <= MOST_SEGMENTS:
         findings.problem("segments", f"is {segments!r}. Make it a whole number from 1 to {MOST_SEGMENTS}.")
+    check_time_limit(findings, time_limit)
+    return destination.checked_out(out, findings)
+
+
+def check_time_limit(findings: Findings, time_limit: float) -> None:
     if not isinstance(time_limit, int | float) or not time_limit > 0:
         findings.problem("time-limit", f"is {time_limit!r}. Give a number of seconds above zero.")
-    return destination.checked_out(out, findings)
 
 
 def check_choice(findings: Findings, place: str, chosen: str, known: Sequence[str]) -> None:

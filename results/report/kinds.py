@@ -11,7 +11,7 @@ from lecosim.community.errors import InputError
 from lecosim.results.reader import opened
 from lecosim.results.report.content import Content
 
-KINDS = ("run", "benchmark", "plan", "losses")
+KINDS = ("run", "benchmark", "plan", "losses", "market", "pareto")
 """Each is the root attribute `kind` of a file, and a module of this package with a function `content(path)`."""
 
 

@@ -1,0 +1,22 @@
+from typing import Annotated
+
+import typer
+
+from lecosim.cli.common import AsJson, Out, Settings, Study, guarded, show
+
+
+def pareto(
+    study: Study,
+    points: Annotated[int, typer.Option(metavar="N", help="On the front, with both ends.")] = 11,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the whole front.")] = 60,
+    out: Out = None,
+    settings: Settings = None,
+    as_json: AsJson = False,
+) -> None:
+    """Trade energy cost against battery ageing."""
+    with guarded():
+        from lecosim.jobs import pareto as job
+        from lecosim.results.pareto_terminal import describe
+
+        summary = job.pareto(study, points=points, time_limit=time_limit, out=out, set=settings or ()).summary()
+    show(summary, describe, as_json)
