@@ -26,6 +26,8 @@ NOMINAL_PENALTY = 0.1
 INERTIA = 1e-4
 
 MAX_ITERATIONS = 5000
+CROWD = 20
+"""Members. Beyond this many, a pool's total mismatch may grow in proportion, and so stay the same share of its load."""
 SCOUTS = 2
 TRIAL_ITERATIONS = 100
 
@@ -155,6 +157,7 @@ def _iterate(
     penalty, inertia = NOMINAL_PENALTY * price_per_kw, INERTIA * price_per_kw
     # The residual sums over the members, whose mismatches add up like independent errors.
     tolerance_kw = tolerance * scale.power_kw * math.sqrt(len(problem.batteries))
+    leeway = math.sqrt(max(len(problem.batteries) / CROWD, 1)) if problem.pooled and not problem.grid else 1
     start = start if isinstance(start, Iterate) else _cold_start(problem, start, penalty)
     board, device_kw = _open_board(problem, start), np.array(start.schedule.device_kw.T, order="C")
     terms = np.zeros(board.price.shape, TERMS)
@@ -170,16 +173,16 @@ def _iterate(
         while not (converged or iterations >= max_iterations or (iterations and deadline.passed)):
             iterations += 1
             deadline.iterations_left -= 1
-            quote(board, losses.at(board.meter_kw, iterations), losses.curvature_per_kw, inertia, terms)
-            coordination.quote()
+            loss_factor = losses.at(board.meter_kw, iterations)
+            quote(board, coordination.own_share, loss_factor, losses.curvature_per_kw, inertia, terms)
             respond_all()
             coordination.agree(residuals)
             if watch:
                 watch(_read_schedule(problem, board, device_kw), float(residuals.mismatch_kw.max()))
             converged = bool(
-                residuals.mismatch_kw.max() <= tolerance_kw
+                residuals.mismatch_kw.max() <= tolerance_kw * leeway
                 and residuals.spread.max() <= tolerance_kw * penalty
-                and residuals.drag.max() <= DRAG_TOLERANCE * scale.price
+                and residuals.drag.max() <= DRAG_TOLERANCE * scale.price * leeway
             )
             if converged and not np.array_equal(tariff, tariff := _tariff(problem, board)):
                 coordination.post(*tariff)

@@ -48,27 +48,31 @@ class Residuals(NamedTuple):
 
 
 @compiled
-def quote(board: Board, loss_factor: Floats, curvature_per_kw: Floats, floor: float, terms: TermsArray) -> None:
+def quote(
+    board: Board, own_share: float, loss_factor: Floats, curvature_per_kw: Floats, floor: float, terms: TermsArray
+) -> None:
     """Write every member's terms for the next round, with losses linearised at the last meters.
 
     `loss_factor` is the average one, W p. Damping is the price times the member's `curvature_per_kw`,
     plus `floor`; without it, members who all answer the same factors at once would overshoot. At a negative
-    buy price the factors are held still instead.
+    buy price the factors are held still instead. A member trades at `own_share` of its own price, and for the
+    rest at the mean.
     """
     members, outcomes = board.price.shape
-    for outcome in range(outcomes):
-        mean_price = 0.0
-        for member in range(members):
-            mean_price += board.price[member, outcome] / members
-        for member in range(members):
+    mean_price = np.zeros(outcomes)
+    for member in range(members):
+        for outcome in range(outcomes):
+            mean_price[outcome] += board.price[member, outcome] / members
+    for member in range(members):
+        for outcome in range(outcomes):
             own, meter_kw = terms[member, outcome], board.meter_kw[member, outcome]
             factor = min(max(loss_factor[member, outcome], -LOSS_FACTOR_LIMIT), LOSS_FACTOR_LIMIT)
-            own.trade_price = (board.price[member, outcome] + mean_price) / 2
+            own.trade_price = own_share * board.price[member, outcome] + (1 - own_share) * mean_price[outcome]
             own.penalty = board.penalty[outcome]
             own.agreed_kw = board.agreed_kw[member, outcome]
             own.loss_factor = 1 + 2 * factor
             own.loss_offset_kw = own.base_loss_kw - factor * meter_kw
-            own.damping = abs(mean_price) * curvature_per_kw[member] * (own.buy_price >= 0) + floor
+            own.damping = abs(mean_price[outcome]) * curvature_per_kw[member] * (own.buy_price >= 0) + floor
             own.meter_kw = meter_kw
 
 
@@ -97,14 +101,14 @@ def agree(board: Board, terms: TermsArray, residuals: Residuals) -> None:
 class Bilateral:
     """Members trade with each other and with the utility, at its prices."""
 
+    own_share = 0.5
+    """A pair's multiplier is the mean of its two sides' prices."""
+
     def __init__(self, _: object, board: Board, terms: TermsArray) -> None:
         self._board, self._terms = board, terms
 
     def post(self, buy_price: Floats, sell_price: Floats) -> None:
         self._terms["buy_price"], self._terms["sell_price"] = buy_price, sell_price
-
-    def quote(self) -> None:
-        """The common terms are already the bilateral ones."""
 
     def agree(self, residuals: Residuals) -> None:
         agree(self._board, self._terms, residuals)

@@ -7,6 +7,7 @@ its charge on the peak, and the network's limits. It answers with a price and a 
 import numpy as np
 
 from lecosim.community.arrays import Floats
+from lecosim.scheduling.compiled import compiled
 from lecosim.scheduling.consensus import RELAXATION, Board, Residuals
 from lecosim.scheduling.nodal import NodalPrices
 from lecosim.scheduling.problem import Problem
@@ -16,39 +17,62 @@ OUT_OF_REACH = 1000
 """Times the price of a breach: a utility at such prices is no alternative to the pool."""
 
 
+@compiled
+def _wish(board: Board, terms: TermsArray, draw_kw: Floats, wished_kw: Floats, drag: Floats) -> None:
+    """The members' draws, and those that the feeder would give them if it cost nothing."""
+    for outcome in range(len(drag)):
+        drag[outcome] = 0.0
+    for member in range(len(draw_kw)):
+        for outcome in range(len(drag)):
+            own, meter_kw = terms[member, outcome], board.meter_kw[member, outcome]
+            draw_kw[member, outcome] = own.loss_factor * meter_kw + own.loss_offset_kw
+            relaxed_kw = RELAXATION * draw_kw[member, outcome] + (1 - RELAXATION) * own.agreed_kw
+            wished_kw[member, outcome] = relaxed_kw + own.trade_price / own.penalty
+            drag[outcome] = max(drag[outcome], own.damping * abs(meter_kw - own.meter_kw))
+
+
+@compiled
+def _grant(board: Board, draw_kw: Floats, wished_kw: Floats, residuals: Residuals) -> None:
+    """Agree on the draws that the board's new prices leave, and measure how far the members' are from them."""
+    total_kw, worst_kw, moved_kw = np.zeros((3, len(board.penalty)))
+    for member in range(len(draw_kw)):
+        for outcome, penalty in enumerate(board.penalty):
+            agreed_kw = wished_kw[member, outcome] - board.price[member, outcome] / penalty
+            total_kw[outcome] += draw_kw[member, outcome] - agreed_kw
+            worst_kw[outcome] = max(worst_kw[outcome], abs(draw_kw[member, outcome] - agreed_kw))
+            moved_kw[outcome] = max(moved_kw[outcome], abs(agreed_kw - board.agreed_kw[member, outcome]))
+            board.agreed_kw[member, outcome] = agreed_kw
+    for outcome, penalty in enumerate(board.penalty):
+        residuals.mismatch_kw[outcome] = max(worst_kw[outcome], abs(total_kw[outcome]))
+        residuals.spread[outcome] = penalty * moved_kw[outcome] / RELAXATION
+
+
 class Pool:
     """Arrays run over members first, as on the board."""
+
+    own_share = 1.0
 
     def __init__(self, problem: Problem, board: Board, terms: TermsArray) -> None:
         self._problem, self._board, self._terms = problem, board, terms
         self._hours = problem.horizon.outcome_probability * problem.horizon.step_hours
         self._prices, self._peak_kw = (problem.buy_price, problem.sell_price), np.inf
         self._nodal = NodalPrices(problem.grid, board, problem.breach_price) if problem.grid else None
+        self._draw_kw, self._wished_kw = np.empty((2, *board.price.shape))
         terms["buy_price"], terms["sell_price"] = np.array([1, -1]) * OUT_OF_REACH * problem.breach_price
 
     def post(self, buy_price: Floats, sell_price: Floats) -> None:
         self._prices = buy_price, sell_price
 
-    def quote(self) -> None:
-        self._terms["trade_price"] = self._board.price
-
     def agree(self, residuals: Residuals) -> None:
         """Take the draws nearest to the members' answers that are cheapest for the feeder, and price the difference."""
-        board, terms, penalty = self._board, self._terms, self._board.penalty
-        draw_kw = terms["loss_factor"] * board.meter_kw + terms["loss_offset_kw"]
-        wished_kw = RELAXATION * draw_kw + (1 - RELAXATION) * board.agreed_kw + board.price / penalty
-        nodal_price: Floats | float = 0.0
+        board, draw_kw, wished_kw = self._board, self._draw_kw, self._wished_kw
+        _wish(board, self._terms, draw_kw, wished_kw, residuals.drag)
         if self._nodal:
-            nodal_price = self._nodal.update(
-                wished_kw - draw_kw + board.meter_kw, wished_kw, *self._prices, self._peak_kw
-            )
-        board.price[:] = nodal_price + self._substation_price((wished_kw - nodal_price / penalty).sum(axis=0))
-        agreed_kw = wished_kw - board.price / penalty
-        apart_kw = draw_kw - agreed_kw
-        residuals.mismatch_kw[:] = np.maximum(np.abs(apart_kw).max(axis=0), np.abs(apart_kw.sum(axis=0)))
-        residuals.spread[:] = penalty * np.abs(agreed_kw - board.agreed_kw).max(axis=0) / RELAXATION
-        residuals.drag[:] = (terms["damping"] * np.abs(board.meter_kw - terms["meter_kw"])).max(axis=0)
-        board.agreed_kw[:] = agreed_kw
+            price = self._nodal.update(wished_kw - draw_kw + board.meter_kw, wished_kw, *self._prices, self._peak_kw)
+            board.price[:] = price + self._substation_price((wished_kw - price / board.penalty).sum(axis=0))
+        else:
+            board.price[:] = self._substation_price(wished_kw.sum(axis=0))
+        _grant(board, draw_kw, wished_kw, residuals)
 
     def _substation_price(self, wished_kw: Floats) -> Floats:
         """The utility's price, or one between its two that stops the exchange, and more where the peak is set."""

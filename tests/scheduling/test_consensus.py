@@ -29,7 +29,7 @@ def test_two_numbers_a_member_reproduce_admm_with_a_multiplier_for_every_pair():
         agreed_kw = (proposed_kw - proposed_kw.T) / 2
         multiplier = multiplier + rho * (proposed_kw + proposed_kw.T) / 2
 
-        quote(board, np.zeros((members, 1)), np.zeros(members), 1e-9, terms)
+        quote(board, 0.5, np.zeros((members, 1)), np.zeros(members), 1e-9, terms)
         board.meter_kw[:, 0] = draw_kw
         agree(board, terms, Residuals(*np.zeros((3, 1))))
         assert_allclose((board.price + board.price.T) / 2, multiplier, atol=1e-9)
