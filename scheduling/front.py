@@ -69,7 +69,7 @@ class _Search:
     def end(self, first: Floats, second: Floats) -> Floats:
         """Of all that are best in the first cost, the best in the second."""
         best = self.least(first)
-        return self.least(second, best, first, first @ best + 1e-12 * np.abs(first) @ np.abs(best))
+        return self.least(second, best, first, float(first @ best + 1e-12 * np.abs(first) @ np.abs(best)))
 
     def point(self, values: Floats) -> Point:
         self._matrices.load(values)

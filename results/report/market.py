@@ -68,7 +68,8 @@ def _answer(summary: Summary) -> str:
 
 def _steps(market: MarketResult) -> pd.DataFrame:
     """The grid's series, the power traded inside, and its price to either side where there is any."""
-    by_member, steps = market.member_steps, market.grid.assign(traded_kw=market.member_steps["sold_kw"].sum(axis=1))
+    by_member: Any = market.member_steps
+    steps = market.grid.assign(traded_kw=by_member["sold_kw"].sum(axis=1))
     traded_kw = steps["traded_kw"].where(steps["traded_kw"] > 1e-7 * steps["traded_kw"].max() + 1e-9)
     for name, side in (("buyers_price", "bought_kw"), ("sellers_price", "sold_kw")):
         steps[name] = (by_member["price"] * by_member[side]).sum(axis=1) / traded_kw
@@ -92,7 +93,7 @@ def _shares(totals: pd.DataFrame, currency: str) -> Chart:
     shown, caption = totals.sort_values("gain", ascending=False, kind="stable"), ""
     if len(shown) > members.MOST_NAMED:
         half = members.MOST_NAMED // 2
-        shown, caption = shown.iloc[np.r_[:half, -half:0]], f" The {half} who gain most, and the {half} who gain least."
+        shown, caption = shown.take(np.r_[:half, -half:0]), f" The {half} who gain most, and the {half} who gain least."
     bars = [
         Bar(
             x=shown[part] - shown[f"alone_{part}"],

@@ -33,7 +33,7 @@ def content(path: Path) -> Content:
         else "There is nothing to trade: the least ageing also gives the least energy cost."
     )
     time = Timeline(result.member_steps.loc[0].index, summary["step_minutes"])
-    stored = result.member_steps["energy_kwh"].sum(axis=1)
+    stored = pd.DataFrame(result.member_steps["energy_kwh"]).sum(axis=1)
     shown = {at: label for label, at in reversed(marked.items())}
     lines = [
         time.stairs(stored.loc[at], label, colour, dash=dash)
