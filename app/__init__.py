@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lecosim.community.errors import RunError as RunError
     from lecosim.controllers.custom import Observation as Observation
     from lecosim.jobs.benchmark import benchmark as benchmark
+    from lecosim.jobs.ems_simulator import ems_simulator as ems_simulator
     from lecosim.jobs.init import init as init
     from lecosim.jobs.inspect import inspect as inspect
     from lecosim.jobs.losses import losses as losses
@@ -35,6 +36,7 @@ _HOMES = {
     "ParetoResult": "results.pareto_result",
     "PlanResult": "results.plan_result",
     "Result": "results.result",
+    "ems_simulator": "jobs.ems_simulator",
     **{job: f"jobs.{job}" for job in _JOBS},
 }
 __all__ = sorted(_HOMES)

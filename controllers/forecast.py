@@ -18,7 +18,7 @@ class FixedPlan(Controller):
         self._solution, self._convergence = self._solve(problem)
         self._meter_kw = problem.meter_kw(self._solution.schedule)
         self._energy_kwh = problem.planned_energy_kwh(self._solution.schedule)
-        self._notes = battery_notes(community, self._outlook, problem)
+        self._notes = battery_notes(community, self._outlook.day, problem)
 
     def decide(self, reading: Reading) -> Decision:
         step, schedule = reading.step, self._solution.schedule

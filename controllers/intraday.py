@@ -55,7 +55,7 @@ class Intraday(Controller):
             planned_energy_kwh=planned_kwh[0],
             convergence=convergence,
             tree=walk.follow(reading.measured),
-            notes=battery_notes(self._community, self._outlook, walk.problem) if step == 0 else (),
+            notes=battery_notes(self._community, self._outlook.day, walk.problem) if step == 0 else (),
         )
 
     def _solve(self, problem: Problem, start: admm.Iterate | None) -> Solved:

@@ -24,7 +24,7 @@ class Lookahead(Controller):
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
         super().plan(community, outlook, energy_kwh)
         problem = day_problem(community, self._outlook, outlook.forecast, energy_kwh)
-        self._scale, self._notes = admm.Scale.of(problem), battery_notes(community, outlook, problem)
+        self._scale, self._notes = admm.Scale.of(problem), battery_notes(community, outlook.day, problem)
         self._weights, self._deviations = _strata(outlook.scenarios)
         self._unexplained = _unexplained(outlook)
         strata = len(self._weights)

@@ -17,7 +17,7 @@ class Multistage(Controller):
     def plan(self, community: Community, outlook: Outlook, energy_kwh: Floats) -> None:
         super().plan(community, outlook, energy_kwh)
         self._walk = TreeWalk(community, self._solve_tree(community, self._outlook, energy_kwh))
-        self._notes = battery_notes(community, outlook, self._walk.problem)
+        self._notes = battery_notes(community, outlook.day, self._walk.problem)
 
     def decide(self, reading: Reading) -> Decision:
         walk = self._walk

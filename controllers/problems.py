@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
+from lecosim.community.fleet import Fleet
 from lecosim.community.members import Community
+from lecosim.scenarios.days import Day
 from lecosim.scenarios.outlook import Outlook, Profiles
 from lecosim.scheduling import admm
 from lecosim.scheduling.deadline import Deadline
@@ -98,6 +100,29 @@ def day_problem(
     )
 
 
+def one_bus_problem(
+    community: Community, day: Day, profiles: Profiles, prices: Floats, others: Fleet | None, energy_kwh: Floats
+) -> Problem:
+    """The day as far as `profiles` go, without losses or the fee. `prices` are the utility's, to buy and to sell."""
+    steps = len(profiles.load_kw)
+    return Problem(
+        horizon=chain(steps, day.step_hours),
+        batteries=community.batteries,
+        energy_kwh=energy_kwh,
+        target_kwh=community.fleet(day.steps, others).final_kwh,
+        load_kw=profiles.load_kw,
+        pv_kw=profiles.generation_kw,
+        buy_price=prices[0, :steps],
+        sell_price=prices[1, :steps],
+        resistance_per_kw=np.zeros_like(community.losses.resistance_per_kw),
+        base_loss_kw=np.zeros(steps),
+        others=others and others.during(slice(steps)),
+        caps_kw=community.caps_kw,
+        peak_price=community.charges.peak_per_kw,
+        reserve_price=community.charges.reserve_per_kw,
+    )
+
+
 def with_reserve(
     community: Community, outlook: Outlook, profiles: Profiles, energy_kwh: Floats, together: bool = True
 ) -> Outlook:
@@ -115,11 +140,11 @@ def with_reserve(
     return replace(outlook, held_kw=held_kw) if held_kw.any() else outlook
 
 
-def battery_notes(community: Community, outlook: Outlook, problem: Problem) -> tuple[str, ...]:
+def battery_notes(community: Community, day: Day, problem: Problem) -> tuple[str, ...]:
     """Where a problem for the whole day has to settle for the nearest feasible plan."""
     notes, fleet = [], problem.fleet
     for device in np.flatnonzero(fleet.kind == "battery"):
-        place = f"members.{community.members[fleet.member[device]].name}.battery: on {outlook.day.date}"
+        place = f"members.{community.members[fleet.member[device]].name}.battery: on {day.date}"
         slack_kwh, reachable_kwh = 1e-6 * fleet.ceiling_kwh[0, device], problem.reachable_target_kwh[device]
         if problem.energy_kwh[device] < fleet.floor_kwh[0, device] - slack_kwh:
             notes.append(f"{place} it starts below min_soc, so it charges at full power until it is there.")

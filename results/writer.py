@@ -75,7 +75,7 @@ class Writer:
         self.without_limits = earlier.without_limits if earlier else Checkpoint.first(study)
         self._header = {"controller": controller, "settlement": settlement}
         self._identity, self._is_new, self._needs_rewinding = identity, earlier is None, earlier is not None
-        self._complete = False
+        self._complete = bool(earlier and earlier.complete and earlier.days == len(study.days))
 
     def __enter__(self) -> "Writer":
         if self._is_new:

@@ -36,9 +36,17 @@ class StepSimulator(mosaik_api_v3.Simulator, ABC):
         self._members: list[str] = []
         self._outputs: Values = {}
 
-    def init(self, sid: str, time_resolution: float = 1.0, first_step: int = 0, **sim_params: Any) -> Meta:
-        """A resumed world starts at `first_step` of the study."""
+    def init(
+        self,
+        sid: str,
+        time_resolution: float = 1.0,
+        first_step: int = 0,
+        checked: Sequence[str] = (),
+        **sim_params: Any,
+    ) -> Meta:
+        """A resumed world starts at `first_step` of the study. The inputs in `checked` must be finite numbers."""
         self._first_step = first_step
+        self._checked = [name for name in checked if name in (*self.member_inputs, *self.community_inputs)]
         self._clock = islice(self._clock, first_step, None)
         return self.meta
 
@@ -54,11 +62,8 @@ class StepSimulator(mosaik_api_v3.Simulator, ABC):
 
     def step(self, time: int, inputs: InputData, max_advance: int) -> int:
         day, step = next(self._clock)
-        values: Values = {name: next(iter(inputs[COMMUNITY][name].values())) for name in self.community_inputs}
-        for name in self.member_inputs:
-            values[name] = np.array([next(iter(inputs[member][name].values())) for member in self._members], float)
         try:
-            self._outputs = self.advance(day, step, values)
+            self._outputs = self.advance(day, step, self._gather(inputs))
         except Exception as error:
             cause = error if isinstance(error, RunError) else f"{type(error).__name__}: {error}."
             raise RunError(
@@ -73,3 +78,14 @@ class StepSimulator(mosaik_api_v3.Simulator, ABC):
             for member, value in zip(self._members, self._outputs[name].tolist(), strict=True):
                 data[member][name] = value
         return {entity: {name: data[entity][name] for name in names} for entity, names in outputs.items()}
+
+    def _gather(self, inputs: InputData) -> Values:
+        values: Values = {name: next(iter(inputs[COMMUNITY][name].values())) for name in self.community_inputs}
+        for name in self.member_inputs:
+            values[name] = np.array([next(iter(inputs[member][name].values())) for member in self._members], float)
+        for name in self._checked:
+            if not np.isfinite(np.asarray(values[name], float)).all():
+                raise RunError(
+                    f"simulators.profiles gave {name} that is not a finite number. Fill the gap in its data."
+                )
+        return values

@@ -1,13 +1,15 @@
 """The recorder: gathers a day, has it settled, and hands it on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
-from lecosim.community.members import Community
+from lecosim.community.arrays import Floats
 from lecosim.controllers.protocol import TreeReport
 from lecosim.results.ledger import DayRecord, Settlement, account, breach_notes
+from lecosim.results.sharing import Sharing
 from lecosim.scenarios.days import Day
+from lecosim.scenarios.study import Study
 from lecosim.simulators.base import StepSimulator, Values
 from lecosim.simulators.ems import SOLVE
 from lecosim.simulators.sites import SiteSimulator
@@ -31,15 +33,15 @@ class RecorderSimulator(StepSimulator):
 
     def __init__(
         self,
-        days: Sequence[Day],
-        community: Community,
+        study: Study,
         settlement: Settlement,
+        energy_kwh: Floats,
         keep: Callable[[DayRecord], None],
         on_step: Callable[[], None],
     ) -> None:
-        super().__init__(days)
-        self._community, self._settlement, self._keep, self._on_step = community, settlement, keep, on_step
-        self._day = days[0]
+        super().__init__(study.days)
+        self._study, self._settlement, self._keep, self._on_step = study, settlement, keep, on_step
+        self._day, self._midnight_kwh, self._sharing = study.days[0], energy_kwh, Sharing(study)
         self._steps: list[Values] = []
 
     def advance(self, day: Day, step: int, inputs: Values) -> Values:
@@ -64,6 +66,9 @@ class RecorderSimulator(StepSimulator):
         }
         trees = [TreeReport(**step["tree"]) for step in steps if step["tree"]]
         notes = tuple(note for step in steps for note in step["notes"])
-        arrays = account(self._community, self._day, measured, self._settlement)
-        notes += breach_notes(self._community, self._day, arrays)
+        arrays = account(self._study.community, self._day, measured, self._settlement)
+        if self._settlement == "shared" and len(steps) == self._day.steps:
+            arrays |= self._sharing.bills(self._day, arrays, self._midnight_kwh)
+        self._midnight_kwh = arrays["fleet/device_energy_kwh"][-1]
+        notes += breach_notes(self._study.community, self._day, arrays)
         self._keep(DayRecord(self._day, arrays, trees[-1] if trees else None, notes))

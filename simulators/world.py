@@ -5,9 +5,11 @@ profiles -> EMS -> sites -> feeder -> recorder
 """
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, fields
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, fields, replace
+from itertools import combinations
 from threading import Event
 
 from mosaik.async_scenario import AsyncWorld
@@ -23,13 +25,17 @@ from lecosim.results.ledger import DayRecord, settlement_of
 from lecosim.scenarios.study import Study
 from lecosim.simulators.base import StepSimulator
 from lecosim.simulators.ems import EmsSimulator
+from lecosim.simulators.external import Replacement
 from lecosim.simulators.feeder import FeederSimulator
 from lecosim.simulators.profiles import ProfileSimulator
 from lecosim.simulators.recorder import RecorderSimulator
 from lecosim.simulators.sites import SiteSimulator
+from lecosim.simulators.wiring import Actor, connect
 
-Cast = dict[type[StepSimulator], tuple[object, ...]]
-"""Each simulator with its arguments, in the order in which they act within a step."""
+Cast = dict[str, tuple[type[StepSimulator], tuple[object, ...]]]
+"""By role: our simulator with its arguments, in the order in which they act within a step."""
+START_SECONDS = 120
+"""For another process to connect. Our EMS reads its study first."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,11 +59,14 @@ def simulate(
     keep: Callable[[DayRecord], None],
     on_step: Callable[[], None] = lambda: None,
     start: Checkpoint | None = None,
+    replacements: Mapping[str, Replacement] | None = None,
 ) -> None:
     """Run the days after `start` and hand each to `keep`. After a failure or Ctrl-C it gets the steps until then."""
     interrupted, start = Event(), start or Checkpoint.first(study)
     if start.days == len(study.days):
         return
+    if not controller.meets_failures:
+        study = replace(study, community=replace(study.community, failures=()))
 
     def after_step() -> None:
         on_step()
@@ -65,17 +74,17 @@ def simulate(
             raise RunError("interrupted.")
 
     cast: Cast = {
-        ProfileSimulator: (study,),
-        EmsSimulator: (study.days, study.community, study.outlook, controller),
-        SiteSimulator: (study.days, _Carried.of(study.community, start.energy_kwh), study.fleet),
-        FeederSimulator: (study.days, study.community, study.network),
-        RecorderSimulator: (study.days, study.community, settlement_of(study, controller), keep, after_step),
+        "profiles": (ProfileSimulator, (study,)),
+        "ems": (EmsSimulator, (study.days, study.community, study.outlook, controller)),
+        "sites": (SiteSimulator, (study.days, _Carried.of(study.community, start.energy_kwh), study.fleet)),
+        "feeder": (FeederSimulator, (study.days, study.community, study.network)),
+        "recorder": (RecorderSimulator, (study, settlement_of(study, controller), start.energy_kwh, keep, after_step)),
     }
 
     def run_world() -> None:
         # Threaded BLAS and OpenMP only slow matrices this small, and would tie the rounding to the cores.
         with threadpool_limits(1):
-            asyncio.run(_run(study, cast, start))
+            asyncio.run(_run(study, cast, start, replacements or {}))
 
     # On a thread of its own, since the caller's may already run an event loop, as a notebook's does.
     with ThreadPoolExecutor(1, "lecosim-world") as thread:
@@ -85,30 +94,29 @@ def simulate(
             interrupted.set()
 
 
-async def _run(study: Study, cast: Cast, start: Checkpoint) -> None:
-    """Feed each input from the simulator that has an output of its name."""
-    async with AsyncWorld(time_resolution=study.spec.step_minutes * 60.0) as world:
-        members, community = {}, {}
-        for simulator, arguments in cast.items():
-            models = await world.start(
-                PythonStarter(simulator, args=arguments), sim_id=simulator.__name__, first_step=start.steps
-            )
-            members[simulator] = await models.Member.create(len(study.community.members))
-            community[simulator] = await models.Community()
+async def _run(study: Study, cast: Cast, start: Checkpoint, replacements: Mapping[str, Replacement]) -> None:
+    names, actors = [member.name for member in study.community.members], dict[str, Actor]()
+    world = AsyncWorld(mosaik_config={"start_timeout": START_SECONDS}, time_resolution=study.spec.step_minutes * 60.0)
+    # What the study's own profiles were checked for when it was read.
+    checked = (*ProfileSimulator.member_outputs, *ProfileSimulator.community_outputs) * ("profiles" in replacements)
+    async with AsyncExitStack() as running, world:
+        for role, (part, arguments) in cast.items():
+            if other := replacements.get(role):
+                actors[role] = await Actor.replacing(part, await other.start(world, running), names, other)
+            else:
+                starter = PythonStarter(part, args=arguments)
+                models = await world.start(starter, sim_id=role, first_step=start.steps, checked=checked)
+                actors[role] = await Actor.of(part, models, names)
 
-        order = list(cast)
-        for place, source in enumerate(order):
-            for target in order[place + 1 :]:
-                for name in set(source.community_outputs) & set(target.community_inputs):
-                    world.connect(community[source], community[target], name)
-                if names := set(source.member_outputs) & set(target.member_inputs):
-                    for pair in zip(members[source], members[target], strict=True):
-                        world.connect(*pair, *names)
-        initial_kwh = start.energy_kwh
-        for source, initial in (
-            (SiteSimulator, {"device_energy_kwh": initial_kwh.tolist(), "device_power_kw": [0.0] * len(initial_kwh)}),
-            (FeederSimulator, {"import_kw": 0.0}),
+        for source, target in combinations(actors.values(), 2):
+            source.feed(world, target)
+        energy_kwh = start.energy_kwh.tolist()
+        for role, name, initial in (
+            ("sites", "device_energy_kwh", energy_kwh),
+            ("sites", "device_power_kw", [0.0] * len(energy_kwh)),
+            ("feeder", "import_kw", 0.0),
         ):
-            world.connect(community[source], community[EmsSimulator], *initial, time_shifted=True, initial_data=initial)
+            ends = actors[role].community, actors["ems"].community
+            connect(world, *ends, [name], time_shifted=True, initial_data={name: initial})
 
         await world.run(until=study.steps - start.steps, print_progress=False)

@@ -5,19 +5,16 @@ from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
-from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.errors import InputError
-from lecosim.controllers.problems import battery_notes
+from lecosim.controllers.problems import battery_notes, one_bus_problem
 from lecosim.scenarios.days import Day
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.loading import load_study
 from lecosim.scenarios.study import Study
-from lecosim.scheduling.horizon import chain
 from lecosim.scheduling.problem import Problem
 
 UNUSED = re.compile(r"(network|ems\.coordination): |.*: (the first forecasts|with \d+ complete day|.* next free bus)")
@@ -46,21 +43,6 @@ def load_known(source: str | PathLike[str], settings: Mapping[str, object], find
 def known_problem(study: Study, day: Day, energy_kwh: Floats) -> tuple[Problem, tuple[str, ...]]:
     """The day as far as the study's lists go, at the utility's own prices and without the fee; and its notes."""
     community, series, steps = study.community, study.series[day], study.horizon_steps or day.steps
-    problem = Problem(
-        horizon=chain(steps, day.step_hours),
-        batteries=community.batteries,
-        energy_kwh=energy_kwh,
-        target_kwh=study.fleet(day).final_kwh,
-        load_kw=series.profiles.load_kw[:steps],
-        pv_kw=series.profiles.generation_kw[:steps],
-        buy_price=series.buy_price[:steps],
-        sell_price=series.sell_price[:steps],
-        resistance_per_kw=np.zeros_like(community.losses.resistance_per_kw),
-        base_loss_kw=np.zeros(steps),
-        others=series.others and series.others.during(slice(steps)),
-        caps_kw=community.caps_kw,
-        peak_price=community.charges.peak_per_kw,
-        reserve_price=community.charges.reserve_per_kw,
-    )
-    dated: Any = SimpleNamespace(day=day)  # All that the notes read of an outlook, which would need forecasts.
-    return problem, battery_notes(community, dated, problem)
+    prices = np.array([series.buy_price, series.sell_price])
+    problem = one_bus_problem(community, day, series.profiles[:steps], prices, series.others, energy_kwh)
+    return problem, battery_notes(community, day, problem)

@@ -62,7 +62,7 @@ def first_day(study: Study, segments: int, together: bool = True) -> PlanDay:
     flow = study.network.power_flow([member.bus for member in community.members])
     names, meter_kvar = tuple(member.name for member in community.members), forecast.load_kw * community.kvar_per_kw
     attributes = study_attributes(study, "plan") | {"segments": segments}
-    notes = (*study.notes, *battery_notes(community, outlook, problem))
+    notes = (*study.notes, *battery_notes(community, outlook.day, problem))
     if len(study.days) > 1:
         notes += (f"days: only the first, {day.date}, is planned. Set start to choose another.",)
     setting = Setting(problem, names, meter_kvar, community.losses, flow.branches, segments, community.grid)

@@ -5,6 +5,7 @@ import shlex
 import sys
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from lecosim.scenarios.document import read_settings
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.loading import load_study
 from lecosim.scenarios.study import Study
+from lecosim.simulators.external import read_replacements
 
-LONGEST_SETTINGS = 400
+LONGEST_SETTINGS = 1000
 """In characters, for a message to repeat them."""
 
 
@@ -32,6 +34,7 @@ def run(
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     set: Mapping[str, object] | Iterable[str] = (),
+    simulators: Mapping[str, Mapping[str, object]] | None = None,
     report: bool = False,
     progress: bool = True,
 ) -> Result:
@@ -46,6 +49,8 @@ def run(
             By default a new file under `runs/`.
         resume: Whether to go on after the last finished day of an earlier run of the same study, if there is one.
         set: Study keys in place of the file's, as {"tariff.sell": 0.05} or ["tariff.sell=0.05"].
+        simulators: In place of our "profiles", "ems", "sites" or "feeder": an entry as in mosaik's `sim_config`,
+            with the arguments of the simulator's `init` under "params".
         report: Whether to write the HTML report beside the results file.
         progress: Whether to draw a progress bar when standard error is a terminal.
 
@@ -57,18 +62,25 @@ def run(
     out_path = destination.checked_out(out, findings)
     with findings.at("controller"):
         choice = choose(controller)
+    others = read_replacements({} if simulators is None else simulators, findings)
+    if "profiles" in others and controller == "perfect":
+        findings.problem("controller", "perfect cannot know the day of replaced profiles. Choose another.")
     settings = read_settings(set, findings, days=days, seed=seed)
     loaded = load_study(study, settings, findings)
-    identity = Identity.of(loaded, choice, controller)
+    identity = Identity.of(loaded, choice, controller, list(others))
+    others = {role: replace(other, identity=identity) for role, other in others.items()}
+    # Otherwise no file tells whether they are what an earlier run had, and only running them can.
+    named = isinstance(controller, str) and not others
 
     with ExitStack() as held:
         file, out_path, earlier = _place(loaded, identity, out_path, resume, held)
         if resume and progress and sys.stderr:
             print(_resuming(earlier, len(loaded.days)), file=sys.stderr)
-        with destination.kept_on_failure(file, "The steps until then", _remedy(study, controller, settings, out_path)):
-            if not (earlier and earlier.complete and earlier.days == len(loaded.days)):
-                replays = earlier is not None and remembers(choice, controller)
-                Passes(loaded, choice, earlier, replays).record(file, identity, progress)
+        remedy = _remedy(study, controller if named else None, settings, out_path)
+        with destination.kept_on_failure(file, "The steps until then", remedy):
+            if not (named and earlier and earlier.complete and earlier.days == len(loaded.days)):
+                replays = earlier is not None and (bool(others) or remembers(choice, controller))
+                Passes(loaded, choice, others, earlier, replays).record(file, identity, progress)
             file = destination.publish(file, out_path)
         if report:
             from lecosim.jobs import report as drawing  # Plotly is slow to import.

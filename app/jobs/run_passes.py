@@ -1,6 +1,6 @@
 """Take a run through its days: once for the record, and with grid limits again to learn what they cost."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from lecosim.results.ledger import DayRecord, settlement_of
 from lecosim.results.resuming import AFRESH, Earlier
 from lecosim.results.writer import Writer
 from lecosim.scenarios.study import Study
+from lecosim.simulators.external import Replacement
 from lecosim.simulators.world import simulate
 
 
@@ -24,19 +25,36 @@ class Passes:
     *replayed*: run again, unrecorded, and held against the file.
     """
 
-    def __init__(self, study: Study, choice: Choice, earlier: Earlier | None, replays: bool) -> None:
+    def __init__(
+        self,
+        study: Study,
+        choice: Choice,
+        replacements: Mapping[str, Replacement],
+        earlier: Earlier | None,
+        replays: bool,
+    ) -> None:
+        notes = [f"simulators.{role}: replaced by {other.target}." for role, other in replacements.items()]
+        # Our EMS alone can be told to ignore the limits, and a simulator that was connected to has stopped by then.
+        again = not any(role == "ems" or other.way == "connect" for role, other in replacements.items())
+        if study.community.grid and not again:
+            notes.append("ems.grid_limits: what they cost is not known, since a replaced simulator cannot run again.")
+        if study.community.failures and choice.name == "perfect":
+            notes.append("failures: perfect is spared them, so that its cost stays a bound on every other's.")
+        study = replace(study, notes=(*study.notes, *notes))
+        self._replacements, self._runs_twice = replacements, again and study.community.grid is not None
         self._study, self._choice, self._earlier, self._replays = study, choice, earlier, replays
 
     def record(self, file: Path, identity: Identity, progress: bool) -> None:
         study, controller = self._study, self._controller()
-        settlement, limited = settlement_of(study, controller), study.community.grid is not None
-        with Writer(file, study, self._choice.name, settlement, identity, self._earlier) as writer:
-            starts = [writer.checkpoint, writer.without_limits][: 1 + limited]
+        settlement, twice = settlement_of(study, controller), self._runs_twice
+        name = "external" if "ems" in self._replacements else self._choice.name
+        with Writer(file, study, name, settlement, identity, self._earlier) as writer:
+            starts = [writer.checkpoint, writer.without_limits][: 1 + twice]
             if self._replays:
                 starts = [Checkpoint.first(study)] * len(starts)
             with progress_bar(sum(study.steps - start.steps for start in starts), "steps", progress) as count:
                 self._first_pass(writer, controller, starts[0], count)
-                writer.finish(self._cost_without_limits(writer, starts[1], count) if limited else None)
+                writer.finish(self._cost_without_limits(writer, starts[1], count) if twice else None)
 
     def _controller(self) -> Controller:
         return self._choice.build(Supplies(self._study.spec.ems.rules_hour, self._study.truth))
@@ -56,7 +74,7 @@ class Passes:
             at = at.after(record)
 
         try:
-            simulate(self._study, controller, keep, count, at)
+            simulate(self._study, controller, keep, count, at, self._replacements)
         except RunError as error:
             if isinstance(error.__cause__, InputError) and earlier and at.days < earlier.checkpoint.days:
                 raise error.__cause__ from None
@@ -73,7 +91,7 @@ class Passes:
                 writer.append_without_limits(at)
 
         try:
-            simulate(free, self._controller(), keep, count, at)
+            simulate(free, self._controller(), keep, count, at, self._replacements)
         except RunError as error:
             if isinstance(error.__cause__, WriteError):
                 raise

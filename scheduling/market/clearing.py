@@ -1,12 +1,14 @@
 """Clear one day: each member alone, all together, and the sharing."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from lecosim.community.arrays import Floats
+from lecosim.community.fleet import Flags
 from lecosim.scheduling.deadline import Deadline
-from lecosim.scheduling.market.entity import Entities
+from lecosim.scheduling.market.entity import Entities, Entity
 from lecosim.scheduling.market.faces import ZERO
 from lecosim.scheduling.market.lower import Lower
 from lecosim.scheduling.market.upper import Outcome, Upper
@@ -35,23 +37,37 @@ class Clearing:
     cut_short: bool
 
 
-def clear(problem: Problem, fee_per_kwh: float, entities: Entities, seconds: float) -> Clearing:
-    """`seconds` are allowed three times: for the members alone, for the community, and for the sharing."""
+class Alone(NamedTuple):
+    profit: Floats
+    """From energy, the peak and the reserve, by member."""
+    blocks: list[Entity]
+    leans_first: Flags
+    """For each of the members' one-way pairs."""
+    cut_short: bool
+
+
+def stand_alone(problem: Problem, entities: Entities, seconds: float) -> Alone:
+    """The best that each member can do with the utility only."""
     parts = [problem.part(member) for member in range(len(problem.batteries))]
     blocks, deadline = entities.of(parts, seconds), Deadline(seconds)
-    alone, leans_first, cut_short = np.zeros((3, len(parts))), [], False
+    profit, leans_first, cut_short = np.zeros((3, len(parts))), [], False
     for member, (own, entity) in enumerate(zip(parts, blocks, strict=True)):
         single = Lower(own, [entity], 0.0)
         solved = solve_one_way(single.programme, single.pairs, deadline.seconds_left / (len(parts) - member))
         values, duals, _ = solved.solution
         charges = -own.peak_price * single.peak_kw(values), own.reserve_price * single.reserve_kw(values)
-        alone[:, member] = single.energy_profit(values, duals)[0], *charges
+        profit[:, member] = single.energy_profit(values, duals)[0], *charges
         leans_first.append(single.pairs.lesser(values) == single.pairs.second)
         cut_short |= solved.timed_out
+    return Alone(profit, blocks, np.concatenate(leans_first), cut_short)
 
+
+def clear(problem: Problem, fee_per_kwh: float, entities: Entities, seconds: float) -> Clearing:
+    """`seconds` are allowed three times: for the members alone, for the community, and for the sharing."""
+    alone, blocks, leans_first, cut_short = stand_alone(problem, entities, seconds)
     lower = Lower(problem, blocks, fee_per_kwh)
     # Starting from the members' own directions, even a search that is cut short does no worse than they do.
-    closed = np.where(np.concatenate(leans_first), lower.pairs.second, lower.pairs.first)
+    closed = np.where(leans_first, lower.pairs.second, lower.pairs.first)
     cleared, deadline = solve_one_way(lower.programme, lower.pairs, seconds, closed), Deadline(seconds)
     upper = Upper(lower, cleared, alone.sum(axis=0), deadline)
     best = upper.search()

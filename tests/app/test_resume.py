@@ -8,6 +8,7 @@ import stat
 import subprocess
 import sys
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 import h5py
@@ -28,6 +29,12 @@ SLOW_BATTERY = {"members.anna.battery": {"capacity_kwh": 80, "power_kw": 0.3, "f
 DEVICES = {
     "members.cleo.battery": [{"capacity_kwh": 4, "final_soc": 0.9}, {"capacity_kwh": 3, "final_soc": 0.3}],
     "members.ben.vehicle": {"arrival": "18:00", "departure": "07:00", "energy_kwh": 20, "power_kw": 2},
+}
+FAILURES = {
+    "failures": [
+        {"kind": kind, "member": member, "start": datetime(2024, 6, 3, 20), "end": datetime(2024, 6, 4, 9)}
+        for kind, member in (("link", "anna"), ("measurement", "ben"), ("battery", "cleo"))
+    ]
 }
 COUNTING = """
 class Own:
@@ -114,13 +121,13 @@ def files():
 
 @pytest.mark.parametrize(
     ("controller", "settings"),
-    [*((name, SLOW_BATTERY) for name in BUILT_IN_CONTROLLERS), ("forecast", DEVICES)],
+    [*((name, SLOW_BATTERY) for name in BUILT_IN_CONTROLLERS), ("forecast", DEVICES), ("intraday", FAILURES)],
 )
 def test_only_the_missing_days_are_run_and_nothing_differs(study, controller, settings):
     options = {"controller": controller, "days": 2, "set": settings}
-    broken(study, 40, out="run.h5", **options)
+    command = str(broken(study, 40, out="run.h5", **options)).partition("To go on: lecosim")[2]
     with power_flows() as steps:
-        lecosim.run(study, out="run.h5", resume=True, **options)
+        assert CliRunner().invoke(app, shlex.split(command)).exit_code == 0
     assert len(steps) == (48 if controller == "central" else 24)
     assert_same("run.h5", lecosim.run(study, **options).file)
     assert files() == ["run.h5"]

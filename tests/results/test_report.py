@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 import lecosim
 from lecosim import report
 from lecosim.cli import app
+from lecosim.results.layout import COLUMNS
 from support import read_file, small_study, village_network, write_study
 
 NAMES = ["<b>anna</b> &amp; co", "=1+1 %{x} $a$", "</script><img src=x>"]
@@ -132,7 +133,9 @@ def test_members_who_settle_alone_save_nothing_under_a_peak_charge(tmp_path):
 @pytest.mark.parametrize("steps", [0, 1])
 def test_an_unfinished_run_is_drawn_and_labelled(run_copy, reports, steps):
     with h5py.File(run_copy, "r+") as file:
-        file["time"].resize(steps, axis=0)
+        trades = np.searchsorted(file["trades/step"], steps)
+        for name in COLUMNS:
+            file[name].resize(trades if name.startswith("trades/") else steps, axis=0)
         file.attrs["complete"] = False
     drawn = report(run_copy)
     assert "<strong>Unfinished." in drawn.file.read_text("utf-8")
