@@ -1,11 +1,24 @@
-"""The manual's Python examples and the example studies run as they stand."""
+"""The manual's examples run as they stand, and it names the whole interface."""
 
 import re
+import shlex
+import shutil
+import tomllib
+from functools import partial
+from pathlib import Path, PurePosixPath
 
+import h5py
 import pytest
+from typer.testing import CliRunner
 
 import lecosim
-from support import ROOT
+from lecosim.cli import app
+from lecosim.community.battery import Battery
+from lecosim.controllers.choice import BUILT_IN_CONTROLLERS
+from lecosim.results.reader import read_datasets
+from lecosim.scenarios.spec import StudySpec
+from lecosim.scenarios.validation import tables_in
+from support import ROOT, small_study, write_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL) for page in PAGES}
@@ -29,3 +42,67 @@ def test_the_example_study(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text("utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def text_of(*pages):
+    return "\n".join((ROOT / "docs" / f"{page}.md").read_text("utf-8") for page in pages)
+
+
+def keys_of(table):
+    for key, field in table.model_fields.items():
+        yield key
+        for inner in tables_in(field.annotation):
+            yield from keys_of(inner)
+
+
+def test_every_key_of_a_study_is_named():
+    named = re.findall(r"`(?:\[+|\{ )?(\w+)(?:\]+| = [^`]+)?`", text_of("study", "devices", "networks", "data-files"))
+    assert set(keys_of(StudySpec)) - set(named) == set()
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("commands", [command.callback.__name__ for command in app.registered_commands]),
+        ("commands", [name for name in vars(lecosim.Result) if not name.startswith("_")]),
+        ("controllers", [*lecosim.Observation.__annotations__, *Battery._fields, *BUILT_IN_CONTROLLERS]),
+    ],
+    ids=["commands", "result", "controllers"],
+)
+def test_the_interface_is_named(page, names):
+    assert set(names) - set(re.findall(r"`(\w+)", text_of(page))) == set()
+
+
+def test_every_data_set_of_a_run_is_named(tmp_path):
+    named = set()
+    for cell in re.findall(r"^\| (`/.*?) \|", text_of("results"), re.MULTILINE):
+        paths = [PurePosixPath(name) for name in re.findall("`(.+?)`", cell)]
+        named |= {str(paths[0].parent / path) for path in paths}
+    result = lecosim.run(write_study(tmp_path, small_study()), controller="multistage", out=tmp_path / "run.h5")
+    with h5py.File(result.file) as file:
+        written = {"/" + path.replace("2024-06-03", "DATE") for path in read_datasets(file)}
+    assert written == named
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(ROOT / "examples" / "downloads", tmp_path / "downloads"))
+    text, printed = text_of("tutorial"), []
+    for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "toml":
+            drafted = tomllib.loads(Path("study.toml").read_text("utf-8"))
+            assert drafted["members"][1] == tomllib.loads(block)["members"][1]
+            Path("study.toml").write_text(block, "utf-8")
+        else:
+            outcome = CliRunner().invoke(app, shlex.split(block)[1:])
+            assert outcome.exit_code == 0, outcome.output
+            printed += map(float, re.findall(r"\d+\.\d+", outcome.output))
+    quoted = re.findall(r"(\d+\.\d+) (?:kWh|EUR|\|)", text)
+    assert len(quoted) == 7
+    assert [figure for figure in quoted if float(figure) not in map(partial(pytest.approx, abs=0.011), printed)] == []
+    assert Path("battery.html").exists()
+
+
+def test_the_example_with_every_device(tmp_path):
+    result = lecosim.run(ROOT / "examples" / "farmyard.toml", controller="idle", out=tmp_path / "run.h5")
+    assert result.devices["power_kw", "farm", "van"].sum() >= 14
+    assert result.member_steps["link_failed", "farm"].sum() == 2
