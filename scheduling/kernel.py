@@ -11,7 +11,7 @@ import numpy as np
 
 from lecosim.community.arrays import Floats, Ints
 from lecosim.scheduling import curves
-from lecosim.scheduling.compiled import compiled
+from lecosim.scheduling.compiled import compiled, inner
 from lecosim.scheduling.curves import X, Y
 from lecosim.scheduling.horizon import Horizon
 from lecosim.scheduling.terms import TermsArray, best_meter_kw, cheapest_meter_kw, kinks_kw, meter_price
@@ -38,7 +38,7 @@ class Site(NamedTuple):
     curtailable_kw: Floats
 
 
-@compiled
+@inner
 def _insert(curve: Floats, size: int, power_kw: float, low_kw: float, high_kw: float) -> int:
     """Add a power to the sorted column Y, if the battery can run at it."""
     if not low_kw < power_kw < high_kw:
@@ -51,7 +51,7 @@ def _insert(curve: Floats, size: int, power_kw: float, low_kw: float, high_kw: f
     return size + 1
 
 
-@compiled
+@inner
 def list_kinks(site: Site, step: int, terms: TermsArray, first: int, last: int, curve: Floats) -> int:
     """Fill column Y with the battery powers at which a slot's price bends. Zero stands twice."""
     low_kw, high_kw, size = site.limits[step, LOW_KW], site.limits[step, HIGH_KW], 4
@@ -70,7 +70,7 @@ def list_kinks(site: Site, step: int, terms: TermsArray, first: int, last: int, 
     return size
 
 
-@compiled
+@inner
 def price_kinks(
     site: Site, terms: TermsArray, weights: Floats, first: int, last: int, curve: Floats, size: int
 ) -> None:
@@ -84,7 +84,7 @@ def price_kinks(
         curve[row, X] = price
 
 
-@compiled
+@inner
 def to_cells(site: Site, step: int, hours: float, last_kw: float, inertia: float, curve: Floats, size: int) -> None:
     """Turn (price, power) at the terminals into (value, energy stored) in the cells."""
     zero = 0
@@ -128,7 +128,7 @@ def storing_curves(
     return storing, sizes
 
 
-@compiled
+@inner
 def target_curve(site: Site, out: Floats) -> int:
     """The room against the value of stored energy at the horizon's end."""
     least_kwh, most_kwh = site.room_kwh[-1, LEAST], site.room_kwh[-1, MOST]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lecosim.scheduling.compiled import compiled
+from lecosim.scheduling.compiled import inner
 
 TERMS = np.dtype(
     [
@@ -35,7 +35,7 @@ Terms = Any
 TermsArray = NDArray[np.void]
 
 
-@compiled
+@inner
 def bid(terms: Terms, meter_kw: float) -> float:
     """What one more kWh at the substation costs the member. The utility's two prices bound it."""
     draw_kw = terms.loss_factor * meter_kw + terms.loss_offset_kw
@@ -43,7 +43,7 @@ def bid(terms: Terms, meter_kw: float) -> float:
     return float(min(max(price, terms.sell_price), terms.buy_price))
 
 
-@compiled
+@inner
 def meter_price(terms: Terms, meter_kw: float) -> float:
     """What one more kWh at the meter costs the member: strictly increasing in `meter_kw`."""
     price = terms.loss_factor * bid(terms, meter_kw) + terms.damping * (meter_kw - terms.meter_kw)
@@ -52,7 +52,7 @@ def meter_price(terms: Terms, meter_kw: float) -> float:
     return float(price)
 
 
-@compiled
+@inner
 def kinks_kw(terms: Terms) -> tuple[float, float]:
     """The meter readings below which the member sells to the utility, and above which it buys from it."""
     agreed_kw = terms.agreed_kw - terms.loss_offset_kw
@@ -61,7 +61,7 @@ def kinks_kw(terms: Terms) -> tuple[float, float]:
     return selling_kw / terms.loss_factor, buying_kw / terms.loss_factor
 
 
-@compiled
+@inner
 def cheapest_meter_kw(terms: Terms) -> float:
     """The reading at which `meter_price` is zero. Curtailment lifts the meter towards it."""
     selling_kw, buying_kw = kinks_kw(terms)
@@ -78,7 +78,7 @@ def cheapest_meter_kw(terms: Terms) -> float:
     return below_kw + (above_kw - below_kw) * below / (below - above)
 
 
-@compiled
+@inner
 def best_meter_kw(terms: Terms, uncurtailed_kw: float, curtailable_kw: float) -> float:
     """The meter reading after the member has curtailed as much as pays."""
     if curtailable_kw == 0:
