@@ -31,7 +31,8 @@ def _fill(depth: Floats, amount: float, most: Floats) -> Floats:
     """Pour `amount` over the depths up to one level, with at most `most` on each."""
     if amount <= 0:
         return np.zeros(len(depth))
-    edges = np.concatenate([depth, depth + np.minimum(most, amount)])
+    most = np.minimum(most, amount)
+    edges = np.concatenate([depth, depth + most])
     order = np.argsort(edges, kind="stable")
     filling = np.where(order < len(depth), 1, -1).cumsum()[:-1]
     poured = np.concatenate([[0], (filling * np.diff(edges[order])).cumsum()])

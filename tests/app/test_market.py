@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import lecosim
 from lecosim.cli import app
+from lecosim.scheduling.market.sharing import share
 from support import EQUIPMENT, EVERYTHING, ROOT, measured_study, meter_table, small_study, write_study
 
 ENDS = {"min_soc": 0, "initial_soc": 0.5, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
@@ -73,8 +74,8 @@ class Paper:
 def random_community(seed):
     rng, steps = np.random.default_rng(seed), 4
 
-    def series(most, share):
-        return (rng.integers(1, most, steps) * (rng.random(steps) < share)).tolist()
+    def series(most, chance):
+        return (rng.integers(1, most, steps) * (rng.random(steps) < chance)).tolist()
 
     members = [
         {
@@ -124,8 +125,19 @@ def test_of_many_optima_the_fairest_is_taken(tmp_path):
 
 
 def test_a_member_who_must_lose_is_named(tmp_path):
-    """Alone, the generator sells 2 kW of reserve. Together it pays to run it flat out for the other's sake."""
-    pass
+    """The dear generator stands by so that the free one can run flat out. Its worst step earns it no reserve."""
+    members = [{"generator": {"power": kw, "cost_per_kwh": cost}} for kw, cost in (([4, 4], 0), ([2, 0], 0.04))]
+    result = cleared(tmp_path, members, buy=0.05, reserve_per_kw=0.3)
+    assert result.members.gain.tolist() == pytest.approx([2 * 0.5 * 0.05, -2 * 0.5 * (0.05 - 0.04)])
+    assert "Worst off is m1 on 2024-01-01, by 0.01 EUR" in result.notes[0]
+
+
+def test_shares_sum_to_what_is_shared():
+    """Often one member takes all of an amount, and still has room for more."""
+    rng = np.random.default_rng(0)
+    for gain, most, (peak, income) in zip(*rng.random((2, 200, 3)), 0.2 * rng.random((200, 2)), strict=True):
+        shares = share(gain, peak, income, most)
+        assert np.sum(shares, axis=1) == pytest.approx([peak, income])
 
 
 def test_reserve_held_in_turns_is_still_shared(tmp_path):
