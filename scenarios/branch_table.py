@@ -34,13 +34,19 @@ def read_branches(path: Path, findings: Findings) -> list[Branch]:
             branches.append(Branch((bus_name(start), bus_name(end)), _line(given, std_type), closed is not False))
         except InputError as error:
             problems.append(f"{records.at(row).rstrip(',')}: {error}")
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(bus_name(text) for text in (*columns[0], *columns[1]) if text):
+        # As two buses, they would quietly open a ring.
+        if (first := spellings.setdefault(name.casefold(), name)) != name:
+            problems.append(f"{path.name} has the buses {first!r} and {name!r}. Spell them alike, or rename one.")
     if problems:
         raise InputError(*problems[:20])
     return branches
 
 
 def bus_name(text: str) -> str:
-    """A spreadsheet may have made 3.0 of bus 3."""
+    """A spreadsheet may have made 3.0 of bus 3, and text from a web page has no-break spaces."""
+    text = text.replace("\xa0", " ")
     whole = text.removesuffix(".0")
     return whole if whole.isdigit() else text
 
@@ -55,6 +61,6 @@ def _line(given: dict[str, float], std_type: str | None) -> Line:
     if "r_ohm_per_km" in given and length_km >= 0:
         return Line(complex(given["r_ohm_per_km"], given.get("x_ohm_per_km", 0)) * length_km, max_ka)
     if std_type and length_km >= 0:
-        line = standard_line(std_type, length_km)
+        line = standard_line(std_type.replace("\xa0", " "), length_km)
         return Line(line.ohm, line.max_ka if math.isnan(max_ka) else max_ka)
     raise InputError("it has no impedance. Give r_ohm, or length_km with r_ohm_per_km or std_type.")

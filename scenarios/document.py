@@ -1,5 +1,6 @@
 """A study as nested dictionaries: read from TOML or built in, with single keys overridden."""
 
+import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -49,7 +50,7 @@ def _toml_or_text(text: str) -> object:
 
 
 def override(document: Document, settings: Mapping[str, object], findings: Findings) -> None:
-    """Set dotted keys. A member is chosen by name, as in `members.p1.battery.capacity_kwh`."""
+    """Set dotted keys. A member is chosen by name and a list's entry by place: `members.p1.battery[0].min_soc`."""
     for dotted, value in settings.items():
         with findings.at(dotted):
             table, keys = document, dotted
@@ -57,10 +58,21 @@ def override(document: Document, settings: Mapping[str, object], findings: Findi
                 table, keys = _member(document.get("members"), dotted.removeprefix("members."))
             *parents, last = keys.split(".")
             for key in parents:
-                table = table.setdefault(key, {})
+                table = _inner(table, key)
                 if not isinstance(table, dict):
-                    raise InputError(f"{key} is not a table. Set {key} itself.")
+                    entry = f", or one entry as {key}[0]" if isinstance(table, list) else ""
+                    raise InputError(f"{key} is not a table. Set {key} itself{entry}.")
             table[last] = _plain(value)
+
+
+def _inner(table: Document, key: str) -> Any:
+    if not (indexed := re.fullmatch(r"(\w+)\[([0-9]{1,9})\]", key)):
+        return table.setdefault(key, {})
+    entries = table.get(indexed[1], [])
+    entries = entries if isinstance(entries, list) else [entries]
+    if int(indexed[2]) >= len(entries):
+        raise InputError(f"there is no {key}. The study has {len(entries)}, counted from 0.")
+    return entries[int(indexed[2])]
 
 
 def _member(members: Any, dotted: str) -> tuple[Document, str]:

@@ -17,7 +17,7 @@ from lecosim.scenarios.keys import Series
 from lecosim.scenarios.series import Source, sample
 from lecosim.scenarios.spec import MemberSpec, StudySpec
 from lecosim.scenarios.study import DaySeries
-from lecosim.scenarios.validation import member_place
+from lecosim.scenarios.validation import UNNAMED, member_place
 
 
 def first_battery(member: MemberSpec) -> Battery:
@@ -46,6 +46,7 @@ def other_devices(
 ) -> Iterator[tuple[Day, Fleet]]:
     """For each day, the devices beyond the members' first batteries, in the order of their members."""
     days, by_day = list(series), dict[Day, list[Fleet]]()
+    _check_names(spec, findings)
     edges = np.cumsum([day.steps for day in days])[:-1]
     for index, place, device in _devices(spec) if days else ():
         if device is spec.members[index].first_battery():
@@ -66,6 +67,15 @@ def other_devices(
             for day in days if member.import_cap_kw is not None else ():
                 _check_cap(member, index, day, series[day], joined.get(day))
     yield from joined.items()
+
+
+def _check_names(spec: StudySpec, findings: Findings) -> None:
+    """The results tell a member's devices apart by name."""
+    taken = set()
+    for index, place, device in _devices(spec):
+        if (name := device.name or place.rpartition(".")[2]) != UNNAMED and (index, name) in taken:
+            findings.problem(place, f"another device of this member is named {name!r}. Give each its own name.")
+        taken.add((index, name))
 
 
 def _check_cap(member: MemberSpec, index: int, day: Day, series: DaySeries, others: Fleet | None) -> None:

@@ -1,5 +1,6 @@
 """The `[[failures]]` of a study, laid onto its days."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
@@ -12,25 +13,38 @@ from lecosim.community.failures import Failure, Kind
 from lecosim.community.members import Member
 from lecosim.scenarios.days import Day, local_text
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.keys import Name, Table
+from lecosim.scenarios.keys import Name, Table, read_clock
+from lecosim.scenarios.validation import UNNAMED
 
 CONSEQUENCES: dict[Kind, str] = {
     "battery": "the batteries of {} are out of service",
     "link": "{} is cut off, supplies itself and does not trade",
     "measurement": "the measurements of {} are missing, and its forecast stands in",
 }
+DATED = re.compile(
+    r"(?P<date>\d{4}-\d\d-\d\d)(?:[T\s]+(?P<clock>[\d:]+)(?:\.0+)?\s*(?P<offset>Z|[+-]\d\d(?::?\d\d)?)?)?"
+)
 
 
-def _as_moment(value: object) -> object:
-    if isinstance(value, datetime) or (isinstance(value, time) and not value.tzinfo):
-        return value
-    if isinstance(value, date):
-        return datetime.combine(value, time())
-    with suppress(ValueError):
-        if isinstance(value, str) and ":" in value[:3]:
-            return _as_moment(time() if value == "24:00" else time.fromisoformat(value.zfill(5)))
-        if isinstance(value, str):
-            return datetime.fromisoformat(value)
+def _read_moment(text: str) -> datetime | time | None:
+    if not (found := DATED.fullmatch(text.strip())):
+        return read_clock(text)
+    written = found["clock"] or "00:00"
+    with suppress(ValueError, OverflowError):
+        if (clock := read_clock(written)) is not None:
+            moment = datetime.fromisoformat(f"{found['date']} {clock}{found['offset'] or ''}")
+            return moment + timedelta(days=written.startswith("24"))
+    return None
+
+
+def _as_moment(value: object) -> datetime | time:
+    moment = _read_moment(value) if isinstance(value, str) else value
+    if type(moment) is date:
+        moment = datetime.combine(moment, time())
+    if isinstance(moment, datetime) and not 1900 <= moment.year <= 2200:
+        raise ValueError(f"{str(value)!r} is too far off. Give a year from 1900 to 2200.")
+    if isinstance(moment, datetime) or (isinstance(moment, time) and not moment.tzinfo):
+        return moment
     raise ValueError(f'{value!r} is no moment. Write it as "2024-06-03 10:00", or as "10:00" for every day.')
 
 
@@ -73,7 +87,9 @@ def lay_out_failures(
     numbers, failures = {member.name: number for number, member in enumerate(members)}, list[Failure]()
     for index, spec in enumerate(specs if members else ()):
         place = f"failures[{index}]"
-        if spec.member not in numbers:
+        if UNNAMED in numbers or findings.has_problem_at(f"members.{spec.member}.battery"):
+            pass  # What was wrong there has been left out, so it would only seem to be missing.
+        elif spec.member not in numbers:
             findings.problem(f"{place}.member", f"there is no member {spec.member!r}. {suggest(spec.member, numbers)}")
         elif spec.kind == "battery" and spec.member not in with_battery:
             findings.problem(f"{place}.member", f"{spec.member} has no battery to fail. Name a member that has one.")

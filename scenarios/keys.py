@@ -1,5 +1,6 @@
 """The kinds of value that a study's keys can have."""
 
+import re
 import zoneinfo
 from datetime import time
 from typing import Annotated, Any, Literal, TypeVar
@@ -26,11 +27,19 @@ def _known_encoding(name: str) -> str:
     return name
 
 
-def _as_time(value: object) -> object:
-    try:
-        return time.fromisoformat(value.zfill(5)) if isinstance(value, str) else value
-    except ValueError:
-        raise ValueError(f'{value!r} is not a time of day. Write it as "08:00".') from None
+def read_clock(text: str) -> time | None:
+    """24:00 is midnight. Not `time.fromisoformat`, which takes 18.30 for 0.3 seconds past six."""
+    if re.fullmatch(r"24:00(:00)?", text := text.strip()):
+        return time()
+    found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?", text)
+    return found and time(int(found[1]), int(found[2]), int(found[3] or 0))
+
+
+def _as_time(value: object) -> time:
+    clock = read_clock(value) if isinstance(value, str) else value
+    if not isinstance(clock, time) or clock.tzinfo or clock.second or clock.microsecond:
+        raise ValueError(f'{str(value)!r} is not a time of day. Write it as "08:00", in local time and whole minutes.')
+    return clock
 
 
 def _printable(text: str) -> str:

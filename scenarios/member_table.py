@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from lecosim.community.errors import InputError
 from lecosim.scenarios.branch_table import bus_name
@@ -15,18 +15,27 @@ from lecosim.scenarios.reading.records import Records
 from lecosim.scenarios.spec import MEMBER_SERIES, MemberSpec
 from lecosim.scenarios.validation import Document, tables_in
 
-SERIES_NUMBERS = ("scale", "add")
 
-
-def _keys() -> Iterator[str]:
+def _keys() -> Iterator[tuple[str, bool]]:
+    """Each key that fits in a cell, and whether it takes a number."""
     for key, field in MemberSpec.model_fields.items():
-        tables = [table for table in tables_in(field.annotation) if issubclass(table, DeviceSpec)]
-        yield from (f"{key}.{part}" for part in tables[0].model_fields) if tables else [key]
+        if devices := [table for table in tables_in(field.annotation) if issubclass(table, DeviceSpec)]:
+            for part, own in devices[0].model_fields.items():
+                if _takes_number(own.annotation) or not any(tables_in(own.annotation)):
+                    yield f"{key}.{part}", _takes_number(own.annotation)
+        else:
+            yield key, _takes_number(field.annotation)
         if key in MEMBER_SERIES:
-            yield from (f"{key}.{part}" for part in FileSeries.model_fields)
+            for part, own in FileSeries.model_fields.items():
+                yield f"{key}.{part}", _takes_number(own.annotation)
 
 
-COLUMNS = {key: key for key in _keys()} | {"member": "name", "battery_kwh": "battery.capacity_kwh"}
+def _takes_number(annotation: object) -> bool:
+    return annotation is float or any(map(_takes_number, get_args(annotation)))
+
+
+TAKES_NUMBER = dict(_keys())
+COLUMNS = {key: key for key in TAKES_NUMBER} | {"member": "name", "battery_kwh": "battery.capacity_kwh"}
 COLUMNS |= {"battery_kw": "battery.power_kw"} | {f"{key}_kw": key for key in MEMBER_SERIES}
 REQUIRED = ("name",)
 
@@ -70,7 +79,7 @@ def _values(records: Records, dotted: str) -> Sequence[Any]:
     key, _, part = dotted.partition(".")
     if part == "cumulative":
         return records.flags(dotted)
-    if key != "name" and key != "bus" and (key not in MEMBER_SERIES or part in ("", *SERIES_NUMBERS)):
+    if TAKES_NUMBER[dotted]:
         return records.numbers(dotted)
     texts = records.texts(dotted)
     if key == "bus":

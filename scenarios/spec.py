@@ -35,7 +35,7 @@ def _as_date(value: object) -> object:
 
 
 def _ascending_from_midnight(stages: list[time]) -> list[time]:
-    if any(stage.tzinfo for stage in stages) or stages[:1] != [time()] or stages != sorted(set(stages)):
+    if stages[:1] != [time()] or stages != sorted(set(stages)):
         raise ValueError('the stages must be local clock times that start at "00:00". List them in order.')
     return stages
 

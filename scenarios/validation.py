@@ -49,8 +49,10 @@ def validate(document: Document, findings: Findings) -> StudySpec:
             errors = failure.errors()
         for error in errors if first_pass else []:
             findings.problem(_place(document, error["loc"]), _explain(error))
-        for error in errors:
-            _drop(document, error["loc"])
+        # All are found before any is dropped, or a second error in a dropped table would take its parent too.
+        culprits = [_culprit(document, error["loc"]) for error in errors]
+        for table, key in {(id(table), key): (table, key) for table, key in culprits}.values():
+            _drop(table, key)
         first_pass = False
 
 
@@ -111,8 +113,8 @@ def _table_at(location: Location) -> type[Table]:
     return tables[0]
 
 
-def _drop(document: Document, location: Location) -> None:
-    """Remove the deepest key on the way to `location`, or put a stand-in there."""
+def _culprit(document: Document, location: Location) -> tuple[Document, str]:
+    """The deepest key on the way to `location`, and the table that holds it."""
     node: Any = document
     table, last = document, ""
     for key in _keys(location):
@@ -122,10 +124,15 @@ def _drop(document: Document, location: Location) -> None:
             node = node[key]
         else:
             break
-    if last in STAND_INS and table.get(last) != STAND_INS[last]:
-        table[last] = copy.deepcopy(STAND_INS[last])
+    return table, last
+
+
+def _drop(table: Document, key: str) -> None:
+    """Remove the key, or put a stand-in there."""
+    if key in STAND_INS and table.get(key) != STAND_INS[key]:
+        table[key] = copy.deepcopy(STAND_INS[key])
     else:
-        table.pop(last, None)
+        table.pop(key, None)
 
 
 def file_series(findings: Findings, **keys: object) -> FileSeries:

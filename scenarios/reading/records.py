@@ -63,7 +63,7 @@ class Records:
         if not rows:
             raise InputError(f"{path.name} has no rows below its header. Add some.")
         self._table = Table(grid, header, np.array(rows), [])
-        self.at = self._table.at
+        self.at, self._findings = self._table.at, findings
 
     def __len__(self) -> int:
         return len(self._table.rows)
@@ -88,6 +88,14 @@ class Records:
         )
         if wrong := [unit for unit in units if not key.endswith(f"_{unit.lower()}")]:
             raise InputError(f"{table.grid.name} has {wrong[0]} under {key!r}. Write plain numbers there.")
+        texts = self.texts(key)
+        # Unlike an empty cell or a dash, n/a may be a failed look-up in a spreadsheet.
+        if unknown := [row for row in np.flatnonzero(np.isnan(values)).tolist() if words(texts[row] or "")]:
+            self._findings.note(
+                table.grid.name,
+                f"{len(unknown)} cell(s) under {table.header[column]!r}, such as {texts[unknown[0]]!r}, are taken as "
+                "empty, so the default holds there.",
+            )
         return [None if np.isnan(value) else value for value in values.tolist()]
 
     def flags(self, key: str) -> list[bool | None]:
