@@ -17,6 +17,7 @@ class QuadraticProgramme:
 
     def __init__(self, model: Block, subject: str) -> None:
         self.matrices, self._subject = Matrices(model), subject
+        self._reduced: _Reduced | None = None
 
     def solve(
         self, price: Floats, curvature: Floats, high: Floats, links: Rows | None = None, guide: Floats | None = None
@@ -38,36 +39,48 @@ class QuadraticProgramme:
             high[self.matrices.lesser(values if guide is None else guide, broken)] = 0
 
     def _solve_convex(self, cost: Floats, curvature: Floats, rows: Rows, high: Floats) -> Floats:
-        """An interior-point method needs an interior, so the columns that cannot move are taken out first."""
-        low = self.matrices.low
-        free = _movable(rows, low, high)
-        values = np.where(free, 0.0, low)
-        if not free.any():
-            return values
-        matrix, taken = rows.matrix[:, free], rows.matrix @ values
+        last = self._reduced
+        if not (last and last.rows is rows and np.array_equal(last.high, high)):
+            last = self._reduced = _Reduced(rows, self.matrices.low, high.copy())
+        return last.solve(cost, curvature, self._subject)
+
+
+class _Reduced:
+    """An interior-point method needs an interior, so the columns that cannot move are taken out first."""
+
+    def __init__(self, rows: Rows, low: Floats, high: Floats) -> None:
+        self.rows, self.high, self._low = rows, high, low
+        self._free = free = _movable(rows, low, high)
+        matrix, taken = rows.matrix[:, free], rows.matrix @ np.where(free, 0.0, low)
         used = np.diff(matrix.indptr) > 0
         equal, unequal = used & (rows.low == rows.high), used & (rows.low < rows.high)
         # PIQP's tolerances are absolute, so it is given values and costs of about one.
         sizes = np.abs(np.r_[low[free], high[free], (rows.low - taken)[equal]])
         sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-        unit = float(sizes.mean()) if len(sizes) else 1.0
-        magnify = 1 / (np.abs(cost[free]).max() or unit * curvature[free].max() or 1.0)
+        self._unit = unit = float(sizes.mean()) if len(sizes) else 1.0
         row_low, row_high = (rows.low - taken) / unit, (rows.high - taken) / unit
-        solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
-        # At their defaults, these take rows that repeat each other, as an idle battery's do, for a contradiction.
-        solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-12
-        solver.setup(
-            sparse.csc_matrix(sparse.diags(magnify * unit * curvature[free])),
-            magnify * cost[free],
+        self._limits = (
             *(sparse.csc_matrix(matrix[equal]), row_low[equal]),
             *(sparse.csc_matrix(matrix[unequal]), row_low[unequal], row_high[unequal]),
             *(low[free] / unit, high[free] / unit),
         )
+
+    def solve(self, cost: Floats, curvature: Floats, subject: str) -> Floats:
+        free, unit, values = self._free, self._unit, self._low.copy()
+        if not free.any():
+            return values
+        magnify = 1 / (np.abs(cost[free]).max() or unit * curvature[free].max() or 1.0)
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-7
+        # At their defaults, these take rows that repeat each other, as an idle battery's do, for a contradiction.
+        solver.settings.eps_primal_inf = solver.settings.eps_dual_inf = 1e-12
+        places = np.arange(free.sum() + 1, dtype=np.int32)
+        diagonal = sparse.csc_matrix((magnify * unit * curvature[free], places[:-1], places))
+        solver.setup(diagonal, magnify * cost[free], *self._limits)
         if (status := solver.solve()) != piqp.PIQP_SOLVED:
             cause = "it is infeasible" if status == piqp.PIQP_PRIMAL_INFEASIBLE else f"it stopped with {status.name}"
-            raise RunError(f"PIQP could not solve {self._subject}: {cause}.")
-        values[free] = np.clip(unit * solver.result.x, low[free], high[free])
+            raise RunError(f"PIQP could not solve {subject}: {cause}.")
+        values[free] = np.clip(unit * solver.result.x, values[free], self.high[free])
         return values
 
 
