@@ -11,14 +11,17 @@ STATEMENT = ("energy", "peak", "reserve", "profit", "alone", "gain")
 
 def describe(summary: Summary) -> Group:
     members, currency = summary["members"], summary["currency"]
-    decimals = 2 if max(abs(own[key]) for own in members.values() for key in STATEMENT) >= 100 else 4
+    largest = max(abs(own[key]) for own in members.values() for key in STATEMENT)
+    decimals = 4 if largest < 100 else 2 if largest < 10_000 else 0
 
     def money(key: str) -> str:
         return f"{number(summary[key], decimals)} {currency}"
 
     def table(title: str, rows: Summary, keys: tuple[str, ...]) -> Table:
         cells = ((name, *(number(row[key], decimals) for key in keys)) for name, row in rows.items())
-        return text_table([title, *(f"{key.capitalize()}\n{currency}" for key in keys)], cells)
+        made = text_table([title, *(f"{key.capitalize()}\n{currency}" for key in keys)], cells)
+        made.columns[0].max_width = max(12, 66 - len(keys) * len(number(-largest, decimals)))  # Names fold first.
+        return made
 
     several = summary["days"] > 1
     lines = {

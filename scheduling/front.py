@@ -30,7 +30,6 @@ class Point:
 class Front:
     points: list[Point]
     """From the most ageing to the least. None is better than another in both costs."""
-    breach_kwh: float
     timed_out: bool
 
 
@@ -43,7 +42,7 @@ class _Search:
         self._members, self._matrices = list(model.members.values()), Matrices(model)
         self._pairs, self._deadline, self._solves = Pairs.of(self._matrices), deadline, solves
         breaches = breach_columns(self._matrices, self._members)
-        self._programme, self.breach_kw = held_to_least(
+        self._programme, _ = held_to_least(
             Programme.of(self._matrices), self._pairs, breaches, deadline.seconds / solves
         )
         self.ageing = np.zeros(len(self._programme.cost))
@@ -97,5 +96,4 @@ def trace_front(problem: Problem, count: int, seconds: float) -> Front:
     for values in sorted([*found, *best, cheapest], key=lambda values: float(ageing @ values)):
         if not kept or energy @ values < energy @ kept[-1] - cheaper:
             kept = [*(other for other in kept if ageing @ other < ageing @ values - near), values]
-    breach_kwh = search.breach_kw * problem.horizon.step_hours
-    return Front([search.point(values) for values in reversed(kept)], breach_kwh, search.timed_out)
+    return Front([search.point(values) for values in reversed(kept)], search.timed_out)

@@ -1,7 +1,7 @@
 """What `market` and `pareto` share: a study's series taken as they stand, on one bus without losses."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from os import PathLike
@@ -10,12 +10,14 @@ import numpy as np
 
 from lecosim.community.arrays import Floats
 from lecosim.community.errors import InputError
+from lecosim.community.fleet import Flags
+from lecosim.community.members import Community
 from lecosim.controllers.problems import battery_notes, one_bus_problem
 from lecosim.scenarios.days import Day
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.loading import load_study
 from lecosim.scenarios.study import Study
-from lecosim.scheduling.problem import Problem
+from lecosim.scheduling.problem import Problem, Schedule
 
 UNUSED = re.compile(r"(network|ems\.coordination): |.*: (the first forecasts|with \d+ complete day|.* next free bus)")
 """Notes on the network and on forecasts, which play no part here."""
@@ -46,3 +48,26 @@ def known_problem(study: Study, day: Day, energy_kwh: Floats) -> tuple[Problem, 
     prices = np.array([series.buy_price, series.sell_price])
     problem = one_bus_problem(community, day, series.profiles[:steps], prices, series.others, energy_kwh)
     return problem, battery_notes(community, day, problem)
+
+
+def exceeded_limits(community: Community, problem: Problem, schedule: Schedule) -> Iterator[str]:
+    """The study's keys of the caps and ramps that the schedule does not keep."""
+    names, fleet = [member.name for member in community.members], problem.fleet
+    if problem.caps_kw is not None:
+        meter_kw = problem.meter_kw(schedule)
+        for side, member in np.argwhere(_beyond(np.array([meter_kw, -meter_kw]).max(axis=1), problem.caps_kw)):
+            yield f"members.{names[member]}.{('import', 'export')[side]}_cap_kw"
+    change_kw = np.abs(np.diff(schedule.device_kw, axis=0)).max(axis=0, initial=0)
+    for device in np.flatnonzero(_beyond(change_kw, fleet.ramp_kw_per_hour * problem.horizon.step_hours)):
+        yield f"members.{names[fleet.member[device]]}.{fleet.kind[device]}.ramp_kw_per_hour"
+
+
+def exceeded_note(key: str, dates: str) -> str:
+    return (
+        f"{key}: on {dates} no schedule keeps all the member's caps and ramps, "
+        "so this one is exceeded, by as little as can be and at no charge. Raise it."
+    )
+
+
+def _beyond(power_kw: Floats, limit_kw: Floats) -> Flags:
+    return power_kw > limit_kw * (1 + 1e-6) + 1e-6

@@ -8,7 +8,7 @@ import numpy as np
 
 from lecosim.community.errors import RunError, abridge
 from lecosim.community.members import Community
-from lecosim.jobs.known_day import known_problem, load_known
+from lecosim.jobs.known_day import exceeded_limits, exceeded_note, known_problem, load_known
 from lecosim.jobs.plan_day import check_time_limit
 from lecosim.progress import progress_bar
 from lecosim.results import destination
@@ -53,6 +53,7 @@ def market(
     loaded = load_known(study, read_settings(set, findings, days=days), findings)
     community, entities = loaded.community, Entities()
     energy_kwh, cleared, notes, dates = community.initial_kwh, [], list(loaded.notes), dict[str, list[str]]()
+    exceeded: dict[str, list[str]] = {}
     with (
         reserved(out_path, f"{loaded.spec.name}-market", loaded.sources) as file,
         progress_bar(len(loaded.days), "days", progress) as count,
@@ -66,11 +67,14 @@ def market(
                 raise RunError(f"The market of {day.date} could not be cleared. {error}") from error
             cleared.append({"time": day.starts_s[: len(problem.load_kw)], **_arrays(community, problem, clearing)})
             notes += own_notes
-            for text in _notes(community, clearing):
+            for key in dict.fromkeys(exceeded_limits(community, problem, clearing.schedule)):
+                exceeded.setdefault(key, []).append(str(day.date))
+            for text in _notes(clearing):
                 dates.setdefault(text, []).append(str(day.date))
             energy_kwh = problem.reachable_target_kwh
             count()
         attributes = study_attributes(loaded, "market") | {"seconds": time.perf_counter() - started}
+        notes += [exceeded_note(key, abridge(when, 3)) for key, when in exceeded.items()]
         notes += [text.replace("{dates}", abridge(when, 3)) for text, when in dates.items()]
         arrays = {name: np.concatenate([day[name] for day in cleared]) for name in cleared[0]}
         labels = {"notes": notes, "members/name": [member.name for member in community.members]}
@@ -109,12 +113,7 @@ def _arrays(community: Community, problem: Problem, clearing: Clearing) -> Array
     }
 
 
-def _notes(community: Community, clearing: Clearing) -> Iterator[str]:
-    for member in np.flatnonzero(clearing.breach_kwh):
-        yield (
-            f"members.{community.members[member].name}: on {{dates}} no schedule keeps its import_cap_kw, "
-            "export_cap_kw and ramps, so they are exceeded by as little as can be, at no charge. Raise them."
-        )
+def _notes(clearing: Clearing) -> Iterator[str]:
     if clearing.fixed:
         yield (
             "tariff: on {dates} wasting or reselling energy would pay, so each store and meter is held to one "

@@ -9,7 +9,7 @@ import numpy as np
 
 from lecosim.community.errors import InputError
 from lecosim.community.members import Community
-from lecosim.jobs.known_day import known_problem, load_known
+from lecosim.jobs.known_day import exceeded_limits, exceeded_note, known_problem, load_known
 from lecosim.jobs.plan_day import check_time_limit
 from lecosim.results import destination
 from lecosim.results.layout import Arrays
@@ -71,7 +71,7 @@ def pareto(
         attributes = {"seconds": time.perf_counter() - started, "converged": not front.timed_out}
         arrays = _arrays(community, problem, front) | {
             "time": day.starts_s[: len(problem.load_kw)],
-            "notes": np.array([*loaded.notes, *notes, *_notes(loaded, front, points)], object),
+            "notes": np.array([*loaded.notes, *notes, *_notes(loaded, problem, front, points)], object),
         }
         ParetoResult.write(file, study_attributes(loaded, "pareto") | attributes, arrays)
     return ParetoResult(out_path or file)
@@ -93,17 +93,14 @@ def _arrays(community: Community, problem: Problem, front: Front) -> Arrays:
     }
 
 
-def _notes(study: Study, front: Front, wanted: int) -> Iterator[str]:
+def _notes(study: Study, problem: Problem, front: Front, wanted: int) -> Iterator[str]:
     if len(study.days) > 1:
         yield f"days: only the first, {study.days[0].date}, is planned. Set start to choose another."
     if len(front.points) == 1:
         yield "points: the front is one point, since the least ageing already gives the least energy cost."
     elif len(front.points) < wanted:
         yield f"points: only {len(front.points)} of the {wanted} are distinct, and beaten by no other in both costs."
-    if front.breach_kwh:
-        yield (
-            f"members: no schedule keeps all caps and ramps, so each point exceeds them by {front.breach_kwh:.4g} kWh, "
-            "the least that can be, at no charge. Raise import_cap_kw, export_cap_kw or ramp_kw_per_hour."
-        )
+    keys = (key for point in front.points for key in exceeded_limits(study.community, problem, point.schedule))
+    yield from (exceeded_note(key, str(study.days[0].date)) for key in dict.fromkeys(keys))
     if front.timed_out:
         yield "time-limit: A SEARCH WAS CUT SHORT. Each point is feasible, but better may exist. Raise --time-limit."

@@ -33,7 +33,7 @@ def content(path: Path) -> Content:
     ]
     caption = f"With the utility, and between the members.{time.remark}"
     clearing = {
-        "prices": _prices(time, steps, currency),
+        "prices": _prices(time, steps, currency, summary["fees"] > 0),
         "exchange": Chart("Exchange", caption, time.figure(flows, "Power (kW)")),
     }
     tables = {
@@ -76,16 +76,17 @@ def _steps(market: MarketResult) -> pd.DataFrame:
     return steps
 
 
-def _prices(time: Timeline, steps: pd.DataFrame, currency: str) -> Chart:
+def _prices(time: Timeline, steps: pd.DataFrame, currency: str, fees: bool) -> Chart:
     lines = [
         time.stairs(steps["buy_price"], "Utility's buy", style.GREY, dash="dash"),
         time.stairs(steps["sell_price"], "Utility's sell", style.GREY, dash="dot"),
-        time.stairs(steps["buyers_price"], "Buyers pay", style.BLUE),
-        time.stairs(steps["sellers_price"], "Sellers get", style.ORANGE),
+        time.stairs(steps["buyers_price"], "Buyers pay" if fees else "Inside", style.BLUE),
+        *([time.stairs(steps["sellers_price"], "Sellers get", style.ORANGE)] if fees else []),
     ]
     for line in lines[2:]:  # Stairs draw no step that a gap follows, so each step gets both its ends.
         line.update(x=np.repeat(line.x, 2)[1:-1], y=np.repeat(line.y[:-1], 2), line_shape="linear")
-    caption = "Inside the community, where members trade. They differ by twice the fee, and carry the peak charge."
+    caption = "Inside the community, where members trade. Prices carry any peak charge."
+    caption += " The two sides differ by twice the fee." * fees
     return Chart("Prices", caption + time.remark, time.figure(lines, f"Price ({currency}/kWh)"))
 
 

@@ -35,9 +35,10 @@ def content(path: Path) -> Content:
     time = Timeline(result.member_steps.loc[0].index, summary["step_minutes"])
     stored = pd.DataFrame(result.member_steps["energy_kwh"]).sum(axis=1)
     shown = {at: label for label, at in reversed(marked.items())}
+    colours = dict(zip(marked, (style.ORANGE, style.GREEN, style.BLUE), strict=True))
     lines = [
-        time.stairs(stored.loc[at], label, colour, dash=dash)
-        for (at, label), colour, dash in zip(shown.items(), style.COLOURS, style.DASHES, strict=False)
+        time.stairs(stored.loc[at], label, colours[label], dash=dash)
+        for (at, label), dash in zip(shown.items(), style.DASHES, strict=False)
     ]
     caption = f"In all the batteries, at each step's end.{time.remark}"
     charts = {

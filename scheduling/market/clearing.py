@@ -30,7 +30,6 @@ class Clearing:
     within: Floats
     alone: Floats
     """The energy, the peak and the reserve, by member."""
-    breach_kwh: Floats
     fixed: bool
     """Whether the prices are those of fixed directions."""
     averaged: bool
@@ -80,7 +79,6 @@ def clear(problem: Problem, fee_per_kwh: float, entities: Entities, seconds: flo
         reserve_kw=lower.reserve_kw(best.values),
         within=np.array([best.energy, -best.shares.peak_cost, best.shares.reserve_income]),
         alone=alone,
-        breach_kwh=np.array([entity.breach_kwh for entity in blocks]),
         fixed=cleared.fixed,
         averaged=upper.averaged,
         cut_short=cut_short or cleared.timed_out or upper.failed or not deadline.seconds_left,

@@ -31,8 +31,6 @@ class Entity:
     up: Ints
     down: Ints
     """The reserve. Without a price for it, they have no devices."""
-    breach_kwh: float = 0.0
-    """Beyond caps and ramps, where no schedule keeps them."""
 
 
 class Entities:
@@ -90,5 +88,5 @@ def _with_series(blank: Entity, own: Problem, seconds: float) -> Entity:
     high[blank.curtailed] = own.curtailable_kw[:, 0]
     row_low[rows] = row_high[rows] = blank.balance_sign * (own.load_kw - own.pv_kw)[:, 0]
     programme = programme.variant(high=high, row_low=row_low, row_high=row_high)
-    programme, breach_kw = held_to_least(programme, blank.pairs, blank.breaches, seconds)
-    return replace(blank, programme=programme, breach_kwh=breach_kw * own.horizon.step_hours)
+    programme, _ = held_to_least(programme, blank.pairs, blank.breaches, seconds)
+    return replace(blank, programme=programme)

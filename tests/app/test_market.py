@@ -5,11 +5,12 @@ from datetime import date
 import highspy
 import numpy as np
 import pytest
+from rich.console import Console
 from typer.testing import CliRunner
 
 import lecosim
 from lecosim.cli import app
-from lecosim.scheduling.market.sharing import share
+from lecosim.results.market_terminal import describe
 from support import EQUIPMENT, EVERYTHING, ROOT, measured_study, meter_table, small_study, write_study
 
 ENDS = {"min_soc": 0, "initial_soc": 0.5, "charge_efficiency": 0.9, "discharge_efficiency": 0.8}
@@ -132,14 +133,6 @@ def test_a_member_who_must_lose_is_named(tmp_path):
     assert "Worst off is m1 on 2024-01-01, by 0.01 EUR" in result.notes[0]
 
 
-def test_shares_sum_to_what_is_shared():
-    """Often one member takes all of an amount, and still has room for more."""
-    rng = np.random.default_rng(0)
-    for gain, most, (peak, income) in zip(*rng.random((2, 200, 3)), 0.2 * rng.random((200, 2)), strict=True):
-        shares = share(gain, peak, income, most)
-        assert np.sum(shares, axis=1) == pytest.approx([peak, income])
-
-
 def test_reserve_held_in_turns_is_still_shared(tmp_path):
     members = [{"generator": {"power": power, "cost_per_kwh": 0.05}} for power in ([4, 0], [0, 4])]
     result = cleared(tmp_path, members, reserve_per_kw=0.3)
@@ -160,7 +153,15 @@ def test_a_cap_that_cannot_be_kept_is_told_and_costs_nothing(tmp_path):
     battery = {"capacity_kwh": 1, "min_soc": 0, "charge_efficiency": 1, "discharge_efficiency": 1}
     result = cleared(tmp_path, [{"load": [3, 3], "import_cap_kw": 2.5, "battery": battery}])
     assert result.profit == pytest.approx(-0.15 * 3)
-    assert result.notes[0].startswith("members.m0: on 2024-01-01 no schedule keeps its import_cap_kw")
+    assert [note.partition(" no schedule")[0] for note in result.notes] == ["members.m0.import_cap_kw: on 2024-01-01"]
+
+
+def test_large_figures_stay_on_one_line(tmp_path):
+    members = [{"name": f"steel-and-wire-works-{kw}", "load": [kw]} for kw in (200_000, 300_000)]
+    summary = cleared(tmp_path, members, buy=30, sell=5, peak_per_kw=10).summary()
+    console = Console(width=80, record=True)
+    console.print(describe(summary))
+    assert "-4,500,000 -3,000,000 0 -7,500,000 -7,500,000 0" in " ".join(console.export_text().split())
 
 
 def test_days_sum_to_months_and_years(tmp_path):

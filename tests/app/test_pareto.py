@@ -59,6 +59,16 @@ def test_a_target_puts_a_floor_under_the_ageing(tmp_path):
     assert (ageing, energy) == (pytest.approx([0.15, 0.05]), pytest.approx([0.6, 0.7]))
 
 
+def test_limits_that_cannot_be_kept_are_named(tmp_path):
+    """The target needs twice the cap. Then min_soc needs full power in the first step, and the target none after."""
+    study = arbitrage(tmp_path, [0.1, 0.2], 0, final_soc=1)
+    notes = lecosim.pareto(study, set={"members.store.import_cap_kw": 0.5}, out=tmp_path / "front.h5").notes
+    assert notes[-1].startswith("members.store.import_cap_kw: on 2024-01-01 no schedule")
+    study = arbitrage(tmp_path, [0.1, 0.2], 0, initial_soc=0, min_soc=0.5, final_soc=0.5, ramp_kw_per_hour=0.1)
+    notes = lecosim.pareto(study, out=tmp_path / "front.h5").notes
+    assert notes[-1].startswith("members.store.battery.ramp_kw_per_hour: on 2024-01-01 no schedule")
+
+
 def test_a_negative_price_pays_no_store_to_waste_energy(tmp_path):
     """In one step that it must end as it began, a lossy store could earn only by running both ways."""
     result = lecosim.pareto(arbitrage(tmp_path, [-1], [-2], charge_efficiency=0.5), out=tmp_path / "front.h5")

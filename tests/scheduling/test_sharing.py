@@ -33,3 +33,11 @@ def test_limits_that_cannot_hold_the_income_give_way():
     gain = np.array([0.0, 1.0, 5.0])
     assert share(gain, 0, 3, np.array([0, 1.0, 0.5])).reserve_income == pytest.approx([0, 2, 1])
     assert share(gain, 0, 3, np.zeros(3)).reserve_income == pytest.approx([2, 1, 0])
+
+
+def test_shares_sum_to_what_is_shared():
+    """Often one member takes all of an amount, and still has room for more."""
+    rng = np.random.default_rng(0)
+    for gain, most, (peak, income) in zip(*rng.random((2, 200, 3)), 0.2 * rng.random((200, 2)), strict=True):
+        shares = share(gain, peak, income, most)
+        assert np.sum(shares, axis=1) == pytest.approx([peak, income])
