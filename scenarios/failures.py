@@ -13,8 +13,7 @@ from lecosim.community.failures import Failure, Kind
 from lecosim.community.members import Member
 from lecosim.scenarios.days import Day, local_text
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.keys import Name, Table, read_clock
-from lecosim.scenarios.validation import UNNAMED
+from lecosim.scenarios.keys import UNNAMED, Name, Table, read_clock
 
 CONSEQUENCES: dict[Kind, str] = {
     "battery": "the batteries of {} are out of service",

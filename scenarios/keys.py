@@ -9,6 +9,9 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Dis
 
 from lecosim.community.errors import suggest
 
+UNNAMED = "(unnamed)"
+"""Stands in for a name that is wrong or missing."""
+
 
 def _known_zone(name: str) -> str:
     try:

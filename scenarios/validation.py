@@ -9,13 +9,13 @@ from pydantic_core import ErrorDetails
 
 from lecosim.community.errors import suggest
 from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.keys import UNNAMED as UNNAMED
 from lecosim.scenarios.keys import FileSeries, Table
 from lecosim.scenarios.spec import StudySpec
 
 Document = dict[str, Any]
 Location = Sequence[str | int]
 
-UNNAMED = "(unnamed)"
 STAND_INS: Document = {
     "buy": 0.0,
     "sell": 0.0,
