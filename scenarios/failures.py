@@ -100,5 +100,5 @@ def lay_out_failures(
             else:
                 daily, (start, end) = isinstance(spec.start, time), (local_text(s, days[0].zone) for s in spans_s[0])
                 when = f"every day from {spec.start:%H:%M} to {spec.end:%H:%M}" if daily else f"from {start} to {end}"
-                findings.note(place, f"in operation, {when}, {CONSEQUENCES[spec.kind].format(spec.member)}.")
+                findings.note(place, f"in run and benchmark, {when}, {CONSEQUENCES[spec.kind].format(spec.member)}.")
     return tuple(failures)
