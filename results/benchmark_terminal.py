@@ -18,16 +18,16 @@ def describe(summary: Summary) -> Group:
 def _controllers(summary: Summary) -> list[RenderableType]:
     currency, controllers = summary["currency"], summary["controllers"]
     titles = ["Controller", f"Cost\n{currency}", "Regret, with\n95 % interval", "Losses\nkWh", "Peak\nkW"]
-    rows = [
-        [
-            name,
-            number(row["mean_cost"], 3),
-            _regret(row),
-            *(number(row[key], digits) for key, digits in (("loss_kwh", 2), ("peak_kw", 1), ("voltage_violations", 1))),
-            *(number(row[key], 2) for key in ("cycles", "solve_seconds")),
-        ]
-        for name, row in sorted(controllers.items(), key=lambda item: item[1]["mean_cost"])
-    ]
+    ranked = sorted(controllers.items(), key=lambda item: item[1]["mean_cost"])
+
+    def column(key: str, decimals: int) -> list[str]:
+        """Large figures give up decimals, so that the table fits a terminal."""
+        digits = len(f"{max((abs(row[key]) for _, row in ranked), default=0):.0f}")
+        return [number(row[key], max(min(decimals, 6 - digits - 2 * (key != "mean_cost")), 0)) for _, row in ranked]
+
+    others = (("loss_kwh", 2), ("peak_kw", 1), ("voltage_violations", 1), ("cycles", 2), ("solve_seconds", 2))
+    columns = [name for name, _ in ranked], column("mean_cost", 3), [_regret(row) for _, row in ranked]
+    rows = zip(*columns, *(column(*other) for other in others), strict=True)
     lines = [
         f"The cost of {name} includes {number(row['stored_cost'], 3)} {currency} for ending off its target charge."
         for name, row in controllers.items()
@@ -43,7 +43,7 @@ def _controllers(summary: Summary) -> list[RenderableType]:
         lines.insert(
             0, f"{best['better']} saves {number(best['saving'], 3)} {currency} a day over {best['worse']}{sure}."
         )
-    return [text_table([*titles, "Voltage\nviolations", "Cycles", "Solve\ns"], rows), *map(Text, lines)]
+    return [text_table([*titles, "Voltage\nbreaches", "Cycles", "Solve\ns"], rows), *map(Text, lines)]
 
 
 def _regret(row: Summary) -> str:

@@ -19,9 +19,7 @@ def describe(summary: Summary) -> Group:
 
     def table(title: str, rows: Summary, keys: tuple[str, ...]) -> Table:
         cells = ((name, *(number(row[key], decimals) for key in keys)) for name, row in rows.items())
-        made = text_table([title, *(f"{key.capitalize()}\n{currency}" for key in keys)], cells)
-        made.columns[0].max_width = max(12, 66 - len(keys) * len(number(-largest, decimals)))  # Names fold first.
-        return made
+        return text_table([title, *(f"{key.capitalize()}\n{currency}" for key in keys)], cells)
 
     several = summary["days"] > 1
     lines = {

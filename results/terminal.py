@@ -4,11 +4,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rich import box
-from rich.console import Group
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
 Summary = dict[str, Any]
+SHORTEST_NAMES = 10
+"""In characters: what a table leaves for its first column at the least."""
 BILL_PARTS = {"peak_cost": "peak charge", "fee_cost": "fees", "reserve_income": "reserve income"}
 MORE_ENERGIES = {"wind_kwh": "wind", "generated_kwh": "generators", "device_load_kwh": "flexible load"}
 MEMBER_COLUMNS = {
@@ -131,10 +133,15 @@ def _members(summary: Summary) -> Table:
 
 
 def text_table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    """Names in the first column and figures in the rest. A narrow terminal folds them, and cuts none."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
-    for column, title in enumerate(titles):
-        table.add_column(Text(title), justify="right" if column else "left", overflow="fold")
+    """Names in the first column and figures in the rest. A narrow terminal folds them, names first, and cuts none."""
+    table, rows = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True), list(rows)
+    widths = [
+        max(len(line) for cell in cells for line in cell.split("\n")) for cells in zip(titles, *rows, strict=True)
+    ]
+    room = max(SHORTEST_NAMES, Console().width - 2 - sum(width + 2 for width in widths[1:]))
+    table.add_column(Text(titles[0]), overflow="fold", max_width=room)
+    for title in titles[1:]:
+        table.add_column(Text(title), justify="right", overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
     return table

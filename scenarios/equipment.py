@@ -13,11 +13,11 @@ from lecosim.scenarios.days import Day, local_text
 from lecosim.scenarios.devices.base import DeviceSpec
 from lecosim.scenarios.devices.battery import BatterySpec
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.keys import Series
+from lecosim.scenarios.keys import UNNAMED, Series
 from lecosim.scenarios.series import Source, sample
 from lecosim.scenarios.spec import MemberSpec, StudySpec
 from lecosim.scenarios.study import DaySeries
-from lecosim.scenarios.validation import UNNAMED, member_place
+from lecosim.scenarios.validation import member_place
 
 
 def first_battery(member: MemberSpec) -> Battery:

@@ -8,6 +8,7 @@ from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 from lecosim.community.feeders import BUILT_IN_NETWORKS, TYPICAL_FEEDER, typical_feeder
@@ -17,12 +18,13 @@ from lecosim.scenarios.document import override, read_document
 from lecosim.scenarios.equipment import check_batteries, first_battery
 from lecosim.scenarios.failures import lay_out_failures
 from lecosim.scenarios.findings import Findings
+from lecosim.scenarios.keys import UNNAMED
 from lecosim.scenarios.networks import SIMBENCH_ZONE, NetworkSource, read_network
 from lecosim.scenarios.series import SeriesReader
 from lecosim.scenarios.spec import NetworkSpec, StudySpec
 from lecosim.scenarios.study import DaySeries, Study
 from lecosim.scenarios.timeline import lay_out
-from lecosim.scenarios.validation import UNNAMED, Document, member_place, validate
+from lecosim.scenarios.validation import DEVICE_KINDS, Document, member_place, validate
 
 POOL_MEMBERS = 100
 
@@ -113,14 +115,17 @@ def _gather(document: Document, folder: Path, findings: Findings) -> tuple[Netwo
 
 
 def _merged(members: list[Document], later: list[Any]) -> list[Any]:
-    """A later member's keys replace those of an earlier one of the same name."""
-    merged, places = list(members), {member["name"]: place for place, member in enumerate(members)}
+    """A later member's keys replace those of an earlier one of the same name, also within a device."""
+    merged, places = list(members), {normalize("NFC", member["name"]): place for place, member in enumerate(members)}
     for member in later:
-        if isinstance(member, dict) and (place := places.pop(str(member.get("name")), None)) is not None:
-            batteries = [own.get("battery") for own in (merged[place], member)]
-            merged[place] = merged[place] | member
-            if isinstance(batteries[0], dict) and isinstance(batteries[1], dict):
-                merged[place]["battery"] = batteries[0] | batteries[1]
+        name = normalize("NFC", str(member.get("name"))) if isinstance(member, dict) else ""
+        if (place := places.pop(name, None)) is not None:
+            devices = {
+                kind: merged[place][kind] | member[kind]
+                for kind in DEVICE_KINDS
+                if isinstance(merged[place].get(kind), dict) and isinstance(member.get(kind), dict)
+            }
+            merged[place] = merged[place] | member | devices
         else:
             merged.append(member)
     return merged

@@ -7,20 +7,19 @@ from typing import Any, get_args
 
 from lecosim.community.errors import InputError
 from lecosim.scenarios.branch_table import bus_name
-from lecosim.scenarios.devices.base import DeviceSpec
 from lecosim.scenarios.findings import Findings
 from lecosim.scenarios.keys import FileSeries
 from lecosim.scenarios.limits import MAX_MEMBERS
 from lecosim.scenarios.reading.records import Records
 from lecosim.scenarios.spec import MEMBER_SERIES, MemberSpec
-from lecosim.scenarios.validation import Document, tables_in
+from lecosim.scenarios.validation import DEVICE_KINDS, Document, tables_in
 
 
 def _keys() -> Iterator[tuple[str, bool]]:
     """Each key that fits in a cell, and whether it takes a number."""
     for key, field in MemberSpec.model_fields.items():
-        if devices := [table for table in tables_in(field.annotation) if issubclass(table, DeviceSpec)]:
-            for part, own in devices[0].model_fields.items():
+        if key in DEVICE_KINDS:
+            for part, own in DEVICE_KINDS[key].model_fields.items():
                 if _takes_number(own.annotation) or not any(tables_in(own.annotation)):
                     yield f"{key}.{part}", _takes_number(own.annotation)
         else:

@@ -8,10 +8,10 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from lecosim.community.errors import suggest
+from lecosim.scenarios.devices.base import DeviceSpec
 from lecosim.scenarios.findings import Findings
-from lecosim.scenarios.keys import UNNAMED as UNNAMED
-from lecosim.scenarios.keys import FileSeries, Table
-from lecosim.scenarios.spec import StudySpec
+from lecosim.scenarios.keys import UNNAMED, FileSeries, Table
+from lecosim.scenarios.spec import MemberSpec, StudySpec
 
 Document = dict[str, Any]
 Location = Sequence[str | int]
@@ -101,6 +101,15 @@ def tables_in(annotation: Any) -> Iterator[type[Table]]:
         yield annotation
     for argument in get_args(annotation):
         yield from tables_in(argument)
+
+
+DEVICE_KINDS = {
+    key: table
+    for key, field in MemberSpec.model_fields.items()
+    for table in tables_in(field.annotation)
+    if issubclass(table, DeviceSpec)
+}
+"""By the member's key."""
 
 
 def _table_at(location: Location) -> type[Table]:

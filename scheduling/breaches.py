@@ -19,14 +19,14 @@ def breach_columns(matrices: Matrices, members: Sequence[Block]) -> Ints:
     return matrices.columns(variable for slack in slacks for variable in slack.values())
 
 
-def held_to_least(programme: Programme, pairs: Pairs, breaches: Ints, seconds: float) -> tuple[Programme, float]:
-    """With no more breach than cannot be avoided, at no cost; and that breach, in kW summed over the steps."""
+def held_to_least(programme: Programme, pairs: Pairs, breaches: Ints, seconds: float) -> Programme:
+    """With no more breach than cannot be avoided, at no cost."""
     if not len(breaches):
-        return programme, 0.0
+        return programme
     counted = np.isin(np.arange(len(programme.cost)), breaches)
     least_kw = solve_one_way(programme.variant(cost=counted.astype(float)), pairs, seconds).solution.cost
     held = programme.variant(cost=np.where(counted, 0, programme.cost))
     if least_kw < SMALLEST_KW:
-        return held.closed(breaches), 0.0
+        return held.closed(breaches)
     held.add_rows(1, -np.inf, least_kw * (1 + 1e-9), (1.0, breaches[None]))
-    return held, least_kw
+    return held

@@ -42,9 +42,7 @@ class _Search:
         self._members, self._matrices = list(model.members.values()), Matrices(model)
         self._pairs, self._deadline, self._solves = Pairs.of(self._matrices), deadline, solves
         breaches = breach_columns(self._matrices, self._members)
-        self._programme, _ = held_to_least(
-            Programme.of(self._matrices), self._pairs, breaches, deadline.seconds / solves
-        )
+        self._programme = held_to_least(Programme.of(self._matrices), self._pairs, breaches, deadline.seconds / solves)
         self.ageing = np.zeros(len(self._programme.cost))
         for device, price in zip(device_blocks(self._members), problem.fleet.ageing_per_kwh, strict=True):
             columns = self._matrices.columns([*device.charge_kw.values(), *device.discharge_kw.values()])

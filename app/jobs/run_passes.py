@@ -19,6 +19,8 @@ from lecosim.scenarios.study import Study
 from lecosim.simulators.external import Replacement
 from lecosim.simulators.world import simulate
 
+CAPPED = ("intraday", "lookahead")
+
 
 class Passes:
     """Users' code may remember anything, and a results file holds no code or objects. So its finished days are
@@ -40,6 +42,8 @@ class Passes:
             notes.append("ems.grid_limits: what they cost is not known, since a replaced simulator cannot run again.")
         if study.community.failures and choice.name == "perfect":
             notes.append("failures: perfect is spared them, so that its cost stays a bound on every other's.")
+        if (study.spec.ems.max_iterations or study.spec.ems.max_seconds) and choice.name not in CAPPED:
+            notes.append(f"ems: max_iterations and max_seconds bind only {' and '.join(CAPPED)}, so not this run.")
         study = replace(study, notes=(*study.notes, *notes))
         self._replacements, self._runs_twice = replacements, again and study.community.grid is not None
         self._study, self._choice, self._earlier, self._replays = study, choice, earlier, replays

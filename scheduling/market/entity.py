@@ -88,5 +88,5 @@ def _with_series(blank: Entity, own: Problem, seconds: float) -> Entity:
     high[blank.curtailed] = own.curtailable_kw[:, 0]
     row_low[rows] = row_high[rows] = blank.balance_sign * (own.load_kw - own.pv_kw)[:, 0]
     programme = programme.variant(high=high, row_low=row_low, row_high=row_high)
-    programme, _ = held_to_least(programme, blank.pairs, blank.breaches, seconds)
+    programme = held_to_least(programme, blank.pairs, blank.breaches, seconds)
     return replace(blank, programme=programme)

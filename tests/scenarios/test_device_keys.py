@@ -72,6 +72,15 @@ def test_devices_in_a_table_of_members(tmp_path):
     assert "under 'load', such as 'n/a'" in note
 
 
+def test_a_block_amends_a_rows_device_however_its_accents_are_composed(tmp_path):
+    header = ",".join(f"vehicle.{key}" for key in VAN)
+    (tmp_path / "members.csv").write_text(f"name,{header}\nZo\u00eb,van,18:00,07:00,1\n", "utf-8")
+    block = {"name": "Zoe\u0308", "vehicle": {"energy_kwh": 5}}
+    study = load_study(write_study(tmp_path, small_study(members_file="members.csv", members=[block])))
+    (member,) = study.spec.members
+    assert (member.vehicle.name, member.vehicle.energy_kwh) == ("van", 5)
+
+
 def test_branches_with_slips_in_their_names(tmp_path):
     text, file = VILLAGE.with_name("village-branches.csv").read_text(), tmp_path / "branches.csv"
     file.write_text(text.replace("mill,farm,250,NAYY 4x50 SE,0", "mill,Farm,250,NAYY 4x50 SE,1"))
