@@ -3,7 +3,7 @@
 import csv
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, lru_cache, partial
 from importlib.resources import files
 
 from lecosim.community.network import Line, Network
@@ -12,6 +12,7 @@ MEMBERS_PER_FEEDER = 20
 TYPICAL_FEEDER = "a typical 400 V cable feeder, 30 m between neighbours"
 
 
+@lru_cache(maxsize=4)  # pandapower takes longer to build a network than a small study to run.
 def typical_feeder(members: int) -> Network:
     """One bus a member on NAYY 4x150 cable, in as many feeders as needed, metered at the 400 V busbar."""
     feeders = math.ceil(members / MEMBERS_PER_FEEDER)
@@ -19,6 +20,7 @@ def typical_feeder(members: int) -> Network:
     return Network.radial(sizes, Line(ohm=(0.208 + 0.080j) * 0.030, max_ka=0.27), kv=0.4)
 
 
+@cache
 def case_a_network() -> Network:
     """Two feeders of five lines. The resistance is from Lilla et al. (2020); reactance and rating are ours."""
     return Network.radial([5, 5], Line(ohm=0.189 + 0.02j, max_ka=0.1), kv=0.4)
@@ -34,6 +36,7 @@ def rated_loads_kva(system: str) -> dict[int, complex]:
     return {bus: load for bus, load in loads.items() if load}
 
 
+@cache
 def published_network(system: str, kv: float) -> Network:
     """With its ties open, and the heads of its feeders merged into bus 0. No ratings are published."""
     heads = {row["bus"] for row in _table(f"{system}_buses") if row["slack"] == "1"}

@@ -37,7 +37,7 @@ class Line:
 
 
 class Network:
-    """Buses, branches and at least one external grid, solved at no load."""
+    """Buses, branches and at least one external grid, solved at no load. It never changes, so studies share it."""
 
     def __init__(self, net: Any) -> None:
         """Take over `net` and drop what it injects, since the members' meters are the only injections."""
@@ -56,6 +56,7 @@ class Network:
         except DivergenceError:
             raise InputError("its power flow fails even without load. Try pandapower's diagnostic on it.") from None
         self._net = net
+        self._json: str | None = None
 
     @classmethod
     def from_json(cls, text: str) -> "Network":
@@ -103,7 +104,8 @@ class Network:
         return cls(net)
 
     def to_json(self) -> str:
-        return str(pp.to_json(self._net))
+        self._json = self._json or str(pp.to_json(self._net))
+        return self._json
 
     @property
     def notes(self) -> list[str]:
