@@ -18,7 +18,7 @@ class Circuit:
     def __init__(self, admittance: Any, no_load_pu: Complexes, slack: Ints, nodes: Ints, base_kva: float) -> None:
         self._no_load_pu, self._nodes, self._base_kva = no_load_pu.copy(), nodes, base_kva
         self._free = np.setdiff1d(np.arange(len(no_load_pu)), slack)
-        admittance = admittance.tocsr()
+        self._admittance = admittance = admittance.tocsr()
         self._factors = splu(admittance[self._free][:, self._free].tocsc())
         self._slack_pu, self._slack_admittance = no_load_pu[slack], admittance[slack]
 
@@ -32,6 +32,11 @@ class Circuit:
             if np.abs(voltage).min() < 0.1:
                 break
         return None
+
+    def mismatch_pu(self, voltage_pu: Complexes, meter_kva: Complexes) -> float:
+        """How far these voltages are from the AC equations, at the worst node."""
+        error = voltage_pu * (self._admittance @ voltage_pu).conj() + self._power_pu(meter_kva)
+        return float(np.abs(error[self._free]).max(initial=0))
 
     def estimated_pu(self, meter_kva: Complexes) -> Complexes:
         """The voltages behind `LossModel.estimate_kw`: those that the currents after its sweeps cause."""

@@ -1,4 +1,4 @@
-"""The AC power flow of one step, by pandapower's Newton-Raphson."""
+"""The AC power flow of one step, on pandapower's model of the network."""
 
 import copy
 import warnings
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from pandapower.pypower.idx_bus import VA, VM
 
 from lecosim.community.arrays import Complexes, Floats
 from lecosim.community.branches import Branches
@@ -16,26 +15,24 @@ from lecosim.community.circuit import Circuit
 from lecosim.community.flow import BranchReader, Flow, FlowReader, read_tables
 from lecosim.community.limits import GridModel
 
-ONLY_INJECTIONS_CHANGE = {"bus_pq": True, "trafo": False, "gen": False}
-
 
 class DivergenceError(ArithmeticError):
     """No voltages were found at which the network carries the members' power."""
 
 
-def _run(net: Any, **options: Any) -> None:
+def _tolerance_pu(net: Any) -> float:
+    return float(1e-8 / max(net.sn_mva, 1))
+
+
+def run_from_scratch(net: Any) -> None:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # A diverging flow overflows on its way; the error below says enough.
         try:
             # Numba would compile for 3 s in every process, which a feeder never earns back.
-            pp.runpp(net, numba=False, **options)
+            # The tolerance is compared with a mismatch in units of sn_mva, whatever its name says.
+            pp.runpp(net, numba=False, tolerance_mva=_tolerance_pu(net), max_iteration=30, voltage_depend_loads=False)
         except pp.LoadflowNotConverged as error:
             raise DivergenceError from error
-
-
-def run_from_scratch(net: Any) -> None:
-    # pandapower compares its tolerance with a mismatch in units of sn_mva, whatever the name says.
-    _run(net, tolerance_mva=1e-8 / max(net.sn_mva, 1), max_iteration=30, voltage_depend_loads=False)
 
 
 def solved_circuit(net: Any, buses: Sequence[int]) -> Circuit | None:
@@ -48,22 +45,17 @@ def solved_circuit(net: Any, buses: Sequence[int]) -> Circuit | None:
 
 
 class PowerFlow:
-    """A private copy of the network with one load for each member's meter. No step depends on an earlier one.
+    """For a network solved at no load, which it leaves as it is. No step depends on an earlier one.
 
-    On a feeder, pandapower spends its time on sparse Jacobians and result tables. So it is started at the
-    circuit's own solution, which it has only to check, and asked for voltages alone. Where that fails,
-    a second copy is solved in the plain way.
+    On a feeder, `runpp` spends its time on set-up and tables. So its equations are solved by sweeps on its own
+    admittance matrix, and held to its own tolerance. Where that fails, `runpp` solves a copy with the meters as loads.
     """
 
     def __init__(self, net: Any, buses: Sequence[int]) -> None:
-        self._unloaded, self._plain, self._buses = net, copy.deepcopy(net), buses
-        pp.create_loads(self._plain, list(buses), p_mw=0.0)
-        self._quick = copy.deepcopy(self._plain)
-        run_from_scratch(self._quick)
-        self._circuit = solved_circuit(self._quick, buses)
+        self._unloaded, self._buses, self._tolerance_pu = net, buses, _tolerance_pu(net)
+        self._circuit = solved_circuit(net, buses)
         if self._circuit:
-            self._reader = FlowReader(self._quick, buses)
-            self._quick._options["only_v_results"] = True
+            self._reader = FlowReader(net, buses)
 
     def solve(self, meter_kw: Floats, meter_kvar: Floats) -> Flow:
         return self._solve(meter_kw, meter_kvar)[0]
@@ -79,8 +71,8 @@ class PowerFlow:
 
     def solve_by_branch(self, meter_kw: Floats, meter_kvar: Floats) -> tuple[Flow, Floats]:
         """The flow, and the loss in each of `branches`."""
-        flow, net = self._solve(meter_kw, meter_kvar)
-        return flow, self._branch_reader.loss_kw(net._ppc["internal"]["V"]) if self._circuit else np.zeros(0)
+        flow, voltage_pu = self._solve(meter_kw, meter_kvar)
+        return flow, np.zeros(0) if voltage_pu is None else self._branch_reader.loss_kw(voltage_pu)
 
     def estimate_by_branch_kw(self, meter_kw: Floats, meter_kvar: Floats) -> Floats:
         """Where the loss of `LossModel.estimate_kw` falls, but for that of shunt elements."""
@@ -90,26 +82,22 @@ class PowerFlow:
 
     @cached_property
     def _branch_reader(self) -> BranchReader:
-        run_from_scratch(net := copy.deepcopy(self._unloaded))
-        return BranchReader(net, self._buses)
+        return BranchReader(self._unloaded, self._buses)
 
-    def _solve(self, meter_kw: Floats, meter_kvar: Floats) -> tuple[Flow, Any]:
-        """The flow, and the copy of the network that holds its voltages."""
-        start_pu = self._circuit.voltages_pu(meter_kw + 1j * meter_kvar) if self._circuit else None
-        if start_pu is not None and (voltage_pu := self._check(start_pu, meter_kw, meter_kvar)) is not None:
-            return self._reader.read(voltage_pu, meter_kw), self._quick
-        _set_loads(self._plain, meter_kw, meter_kvar)
-        run_from_scratch(self._plain)
-        return read_tables(self._plain), self._plain
+    @cached_property
+    def _loaded(self) -> Any:
+        net = copy.deepcopy(self._unloaded)
+        pp.create_loads(net, list(self._buses), p_mw=0.0)
+        return net
 
-    def _check(self, start_pu: Complexes, meter_kw: Floats, meter_kvar: Floats) -> Complexes | None:
-        net = self._quick
-        _set_loads(net, meter_kw, meter_kvar)
-        polar = np.column_stack([np.abs(start_pu), np.angle(start_pu, deg=True)])
-        net._ppc["bus"][: len(start_pu), [VM, VA]] = polar
-        _run(net, recycle=ONLY_INJECTIONS_CHANGE)
-        return np.asarray(net._ppc["internal"]["V"]) if net._ppc["success"] else None
-
-
-def _set_loads(net: Any, meter_kw: Floats, meter_kvar: Floats) -> None:
-    net.load["p_mw"], net.load["q_mvar"] = meter_kw / 1000, meter_kvar / 1000
+    def _solve(self, meter_kw: Floats, meter_kvar: Floats) -> tuple[Flow, Complexes | None]:
+        """The flow, and its voltages unless every bus is the substation."""
+        if circuit := self._circuit:
+            meter_kva = meter_kw + 1j * meter_kvar
+            voltage_pu = circuit.voltages_pu(meter_kva)
+            if voltage_pu is not None and circuit.mismatch_pu(voltage_pu, meter_kva) < self._tolerance_pu:
+                return self._reader.read(voltage_pu, meter_kw), voltage_pu
+        net = self._loaded
+        net.load["p_mw"], net.load["q_mvar"] = meter_kw / 1000, meter_kvar / 1000
+        run_from_scratch(net)
+        return read_tables(net), net._ppc["internal"].get("V")

@@ -85,8 +85,7 @@ class MarketResult(Saved):
     @cached_property
     def member_steps(self) -> pd.DataFrame:
         """Columns by quantity and member: `member_steps["price"]` has one column a member."""
-        tables = {name: pd.DataFrame(self._group("members")[name], self._time, self._names) for name in MEMBER_SERIES}
-        return pd.concat(tables, axis="columns", names=["quantity"])
+        return self._member_series(MEMBER_SERIES, self._time)
 
     @cached_property
     def grid(self) -> pd.DataFrame:
@@ -143,10 +142,6 @@ class MarketResult(Saved):
     @cached_property
     def _dates(self) -> pd.Index:
         return pd.Index([str(start.date()) for start in self._time[self._first_steps]], name="date")
-
-    @cached_property
-    def _names(self) -> pd.Index:
-        return self._labels("members/name", "member")
 
 
 def _totals(members: pd.DataFrame) -> dict[str, Any]:

@@ -42,12 +42,7 @@ class ParetoResult(Saved):
     @cached_property
     def member_steps(self) -> pd.DataFrame:
         """Rows by point and time, and columns by quantity and member: `member_steps.loc[0, "battery_kw"]`."""
-        index = pd.MultiIndex.from_product([self._numbers, self._time])
-        tables = {
-            name: pd.DataFrame(self._arrays[f"members/{name}"].reshape(len(index), -1), index, self._names)
-            for name in MEMBER_SERIES
-        }
-        return pd.concat(tables, axis="columns", names=["quantity"])
+        return self._member_series(MEMBER_SERIES, pd.MultiIndex.from_product([self._numbers, self._time]))
 
     def summary(self) -> dict[str, Any]:
         """What `lecosim pareto --json` prints."""
@@ -65,7 +60,3 @@ class ParetoResult(Saved):
     @cached_property
     def _numbers(self) -> pd.Index:
         return pd.RangeIndex(len(self._arrays["points/energy_cost"]), name="point")
-
-    @cached_property
-    def _names(self) -> pd.Index:
-        return self._labels("members/name", "member")

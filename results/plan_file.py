@@ -68,6 +68,17 @@ class Saved:
         starts = pd.to_datetime(self._arrays["time"], unit="s", utc=True)
         return starts.tz_convert(ZoneInfo(self._attributes["timezone"])).rename("time")
 
+    @cached_property
+    def _names(self) -> pd.Index:
+        return self._labels("members/name", "member")
+
+    def _member_series(self, quantities: Iterable[str], index: pd.Index) -> pd.DataFrame:
+        tables = {
+            name: pd.DataFrame(self._arrays[f"members/{name}"].reshape(len(index), -1), index, self._names)
+            for name in quantities
+        }
+        return pd.concat(tables, axis="columns", names=["quantity"])
+
     def _labels(self, path: str, name: str) -> pd.Index:
         return pd.Index(self._arrays[path], name=name)
 

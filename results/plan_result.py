@@ -68,8 +68,7 @@ class PlanResult(Saved):
     @cached_property
     def member_steps(self) -> pd.DataFrame:
         """Columns by quantity and member: `member_steps["battery_kw"]` has one column a member."""
-        tables = {name: pd.DataFrame(self._group("members")[name], self._time, self._names) for name in MEMBER_SERIES}
-        return pd.concat(tables, axis="columns", names=["quantity"])
+        return self._member_series(MEMBER_SERIES, self._time)
 
     @cached_property
     def grid(self) -> pd.DataFrame:
@@ -119,7 +118,3 @@ class PlanResult(Saved):
             }
         )
         return summary
-
-    @cached_property
-    def _names(self) -> pd.Index:
-        return self._labels("members/name", "member")

@@ -50,10 +50,6 @@ class Form(NamedTuple):
     def has_date(self) -> bool:
         return self.start.re is STAMP
 
-    @property
-    def has_clock(self) -> bool:
-        return bool(self.start["hour"])
-
 
 @lru_cache(4096)
 def stamp_form(shape: str) -> Form | None:

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lecosim import InputError
-from lecosim.community import power_flow
+from lecosim.community import circuit, power_flow
 from lecosim.community.feeders import case_a_network, typical_feeder
 from lecosim.community.network import Network
 from lecosim.community.power_flow import DivergenceError
@@ -94,6 +94,13 @@ def test_ordinary_steps_take_the_quick_path(monkeypatch):
     solver = Network(awkward_network()).power_flow([3, 12])
     monkeypatch.setattr(power_flow, "run_from_scratch", lambda net: pytest.fail("solved from scratch"))
     assert solver.solve(np.array([20.0, 5.0]), np.zeros(2)).import_kw > 25
+
+
+def test_sweeps_that_miss_the_ac_equations_are_not_accepted(monkeypatch):
+    monkeypatch.setattr(circuit, "SETTLED_PU", 1.0)
+    network, meters = case_a_network(), (np.array([30.0]), np.zeros(1))
+    flow = network.power_flow([5]).solve(*meters)
+    assert_allclose(flow.vm_pu, plain_power_flow(network, [5], *meters).res_bus.vm_pu, atol=1e-8)
 
 
 def test_flow_near_collapse_and_after_divergence():
