@@ -6,6 +6,7 @@ So the solvers, the sites and the recorder know no kinds, and a new kind only ha
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -79,8 +80,14 @@ class Fleet:
     @classmethod
     def of_batteries(cls, steps: int, batteries: Sequence[Battery], others: "Fleet | None" = None) -> "Fleet":
         """One for each member, in order, and then the others."""
+        first = cls._of_first(steps, tuple(batteries))
+        return cls.joined(first, others) if others else first
+
+    @staticmethod
+    @lru_cache(maxsize=128)  # Every window of a rolling horizon asks, and the arrays are read-only.
+    def _of_first(steps: int, batteries: tuple[Battery, ...]) -> "Fleet":
         own = Battery(*np.array(batteries, float).T)
-        first = cls.of(
+        return Fleet.of(
             steps,
             len(batteries),
             member=np.arange(len(batteries)),
@@ -98,7 +105,6 @@ class Fleet:
             initial_kwh=own.initial_kwh,
             final_kwh=own.final_kwh,
         )
-        return cls.joined(first, others) if others else first
 
     @classmethod
     def joined(cls, *fleets: "Fleet") -> "Fleet":

@@ -110,6 +110,17 @@ def to_cells(site: Site, step: int, hours: float, last_kw: float, inertia: float
             curve[row, X] = max(curve[row, X], curve[row - 1, X])
 
 
+@inner
+def _fill_curves(
+    horizon: Horizon, site: Site, terms: TermsArray, last_kw: Floats, inertia: float, storing: Floats, sizes: Ints
+) -> None:
+    for slot in range(len(sizes)):
+        first, last, curve = horizon.first_outcome[slot], horizon.first_outcome[slot + 1], storing[slot]
+        sizes[slot] = list_kinks(site, horizon.slot_step[slot], terms, first, last, curve)
+        price_kinks(site, terms, horizon.outcome_weight, first, last, curve, sizes[slot])
+        to_cells(site, horizon.slot_step[slot], horizon.step_hours, last_kw[slot], inertia, curve, sizes[slot])
+
+
 @compiled
 def storing_curves(
     horizon: Horizon, site: Site, terms: TermsArray, last_kw: Floats, inertia: float
@@ -120,11 +131,7 @@ def storing_curves(
         widest = max(widest, horizon.first_outcome[slot + 1] - horizon.first_outcome[slot])
     storing = np.empty((slots, 4 + KINKS_PER_OUTCOME * widest, 2))
     sizes = np.empty(slots, np.int64)
-    for slot in range(slots):
-        first, last, curve = horizon.first_outcome[slot], horizon.first_outcome[slot + 1], storing[slot]
-        sizes[slot] = list_kinks(site, horizon.slot_step[slot], terms, first, last, curve)
-        price_kinks(site, terms, horizon.outcome_weight, first, last, curve, sizes[slot])
-        to_cells(site, horizon.slot_step[slot], horizon.step_hours, last_kw[slot], inertia, curve, sizes[slot])
+    _fill_curves(horizon, site, terms, last_kw, inertia, storing, sizes)
     return storing, sizes
 
 
