@@ -92,7 +92,7 @@ def _grid_lines(summary: Summary) -> list[tuple[str, str]]:
     if breaches := summary["breaches"]:
         texts = [
             f"{one['place']} in {count(one['steps'], 'step')}, "
-            f"at worst {one['worst']:.4g} {one['unit']} at {one['worst_time']}"
+            f"at worst {one['worst']:.5g} {one['unit']} at {one['worst_time']}"
             for one in breaches[:3]
         ]
         more = [f"and {len(breaches) - 3} more places"] * (len(breaches) > 3)
