@@ -51,7 +51,7 @@ class Sharing:
         prices, others = np.array([arrays["grid/buy_price"], arrays["grid/sell_price"]]), self._study.series[day].others
         problem = one_bus_problem(self._study.community, day, profiles, prices, others, midnight_kwh)
         problem = replace(problem, target_kwh=arrays["fleet/device_energy_kwh"][-1])
-        return np.asarray(stand_alone(problem, self._entities, TIME_LIMIT_SECONDS).profit.sum(axis=0))
+        return np.asarray(stand_alone(problem, self._entities, TIME_LIMIT_SECONDS, prove=False).profit.sum(axis=0))
 
     @cached_property
     def _entities(self) -> "Entities":

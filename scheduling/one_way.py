@@ -51,8 +51,13 @@ class Directed(NamedTuple):
     timed_out: bool = False
 
 
-def solve_one_way(programme: Programme, pairs: Pairs, seconds: float, closed: Ints | None = None) -> Directed:
-    """`closed` has a column of each pair that some feasible point leaves at zero. Nothing dearer is returned."""
+def solve_one_way(
+    programme: Programme, pairs: Pairs, seconds: float, closed: Ints | None = None, prove: bool = True
+) -> Directed:
+    """`closed` has a column of each pair that some feasible point leaves at zero. Nothing dearer is returned.
+
+    Without `prove`, the first feasible directions stand, so that the answer does not depend on the clock.
+    """
     relaxed = programme.solve()
     if not len(broken := pairs.broken(programme, relaxed.values)):
         return Directed(relaxed, programme)
@@ -66,7 +71,7 @@ def solve_one_way(programme: Programme, pairs: Pairs, seconds: float, closed: In
         best = min(found, key=lambda one: one.solution.cost, default=None)
         if best and best.solution.cost <= relaxed.cost + TOLERANCE * size:  # A tie, so the first prices hold.
             return Directed(best.solution._replace(duals=relaxed.duals), programme)
-        if best and (timed_out or not len(broken) or best.solution.cost <= bound + TOLERANCE * size):
+        if best and (timed_out or not prove or not len(broken) or best.solution.cost <= bound + TOLERANCE * size):
             return best._replace(timed_out=timed_out)
         if timed_out or not len(broken):
             raise RunError(f"HiGHS found no schedule within the {deadline}. Raise --time-limit.")

@@ -45,14 +45,15 @@ class Alone(NamedTuple):
     cut_short: bool
 
 
-def stand_alone(problem: Problem, entities: Entities, seconds: float) -> Alone:
+def stand_alone(problem: Problem, entities: Entities, seconds: float, prove: bool = True) -> Alone:
     """The best that each member can do with the utility only."""
     parts = [problem.part(member) for member in range(len(problem.batteries))]
     blocks, deadline = entities.of(parts, seconds), Deadline(seconds)
     profit, leans_first, cut_short = np.zeros((3, len(parts))), [], False
     for member, (own, entity) in enumerate(zip(parts, blocks, strict=True)):
         single = Lower(own, [entity], 0.0)
-        solved = solve_one_way(single.programme, single.pairs, deadline.seconds_left / (len(parts) - member))
+        own_seconds = deadline.seconds_left / (len(parts) - member)
+        solved = solve_one_way(single.programme, single.pairs, own_seconds, prove=prove)
         values, duals, _ = solved.solution
         charges = -own.peak_price * single.peak_kw(values), own.reserve_price * single.reserve_kw(values)
         profit[:, member] = single.energy_profit(values, duals)[0], *charges

@@ -1,8 +1,10 @@
 """The `shared` settlement of a run."""
 
+import pytest
 from numpy.testing import assert_allclose
 
 import lecosim
+from lecosim.scheduling import one_way
 from support import small_study, write_study
 
 EXACT = {"load_error": 0, "pv_error": 0, "scenarios": 4}
@@ -39,6 +41,14 @@ def test_reserve_goes_to_the_least_gain_among_those_who_hold_it(tmp_path):
     assert_allclose(shared.members.reserve_income.sum() / 24, 1, atol=0.005)
     assert_allclose(gain["small"], gain["large"], atol=0.005)
     assert_allclose(shared.member_steps["cost"].sum(axis=1), metered.grid.cost)
+
+
+def test_no_bill_depends_on_a_search_against_the_clock(tmp_path, monkeypatch):
+    monkeypatch.setattr(one_way, "_branch", lambda *_: pytest.fail("searched"))
+    tariff = {"buy": -0.02, "sell": 0.05, "peak_per_kw": 0.3}
+    metered, shared = both(tmp_path, small_study(tariff=tariff), "idle")
+    assert shared.members.peak_cost.sum() == pytest.approx(metered.members.peak_cost.sum())
+    assert not shared.members.equals(metered.members)
 
 
 def test_without_peak_or_reserve_it_is_metered(tmp_path):
