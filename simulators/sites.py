@@ -25,9 +25,11 @@ class SiteSimulator(StepSimulator):
         "headroom_kw",
     )
 
-    def __init__(self, days: Sequence[Day], community: Community, fleet: Callable[[Day], Fleet]) -> None:
+    def __init__(
+        self, days: Sequence[Day], community: Community, fleet: Callable[[Day], Fleet], energy_kwh: Floats
+    ) -> None:
         super().__init__(days)
-        self._community, self._fleet_of, self._energy_kwh = community, fleet, community.initial_kwh
+        self._community, self._fleet_of, self._energy_kwh = community, fleet, energy_kwh
 
     def advance(self, day: Day, step: int, inputs: Values) -> Values:
         community, hours, members = self._community, day.step_hours, len(self._community.members)

@@ -8,7 +8,7 @@ import asyncio
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from itertools import combinations
 from threading import Event
 
@@ -16,9 +16,7 @@ from mosaik.async_scenario import AsyncWorld
 from mosaik.starters import PythonStarter
 from threadpoolctl import threadpool_limits
 
-from lecosim.community.arrays import Floats
 from lecosim.community.errors import RunError
-from lecosim.community.members import Community
 from lecosim.controllers.protocol import Controller
 from lecosim.results.checkpoint import Checkpoint
 from lecosim.results.ledger import DayRecord, settlement_of
@@ -36,21 +34,6 @@ Cast = dict[str, tuple[type[StepSimulator], tuple[object, ...]]]
 """By role: our simulator with its arguments, in the order in which they act within a step."""
 START_SECONDS = 120
 """For another process to connect. Our EMS reads its study first."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Carried(Community):
-    """The community with the energy that earlier days left in its devices."""
-
-    stored_kwh: Floats
-
-    @classmethod
-    def of(cls, community: Community, stored_kwh: Floats) -> "_Carried":
-        return cls(**{field.name: getattr(community, field.name) for field in fields(community)}, stored_kwh=stored_kwh)
-
-    @property
-    def initial_kwh(self) -> Floats:
-        return self.stored_kwh.copy()
 
 
 def simulate(
@@ -76,7 +59,7 @@ def simulate(
     cast: Cast = {
         "profiles": (ProfileSimulator, (study,)),
         "ems": (EmsSimulator, (study.days, study.community, study.outlook, controller)),
-        "sites": (SiteSimulator, (study.days, _Carried.of(study.community, start.energy_kwh), study.fleet)),
+        "sites": (SiteSimulator, (study.days, study.community, study.fleet, start.energy_kwh)),
         "feeder": (FeederSimulator, (study.days, study.community, study.network)),
         "recorder": (RecorderSimulator, (study, settlement_of(study, controller), start.energy_kwh, keep, after_step)),
     }
