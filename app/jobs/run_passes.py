@@ -106,6 +106,6 @@ class Passes:
 def remembers(choice: Choice, given: object) -> bool:
     """Whether a controller may carry something of its own over midnight."""
     if (make := choice.make_own) is None:
-        return choice.name == "central"  # HiGHS starts from yesterday's basis, which decides ties.
+        return False
     own = getattr(make._module(), make.name) if isinstance(make, FileClass) else given
     return not getattr(own, "resets_daily", False)

@@ -128,7 +128,7 @@ def test_only_the_missing_days_are_run_and_nothing_differs(study, controller, se
     command = str(broken(study, 40, out="run.h5", **options)).partition("To go on: lecosim")[2]
     with power_flows() as steps:
         assert CliRunner().invoke(app, shlex.split(command)).exit_code == 0
-    assert len(steps) == (48 if controller == "central" else 24)
+    assert len(steps) == 24
     assert_same("run.h5", lecosim.run(study, **options).file)
     assert files() == ["run.h5"]
 
