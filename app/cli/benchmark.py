@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Out, Report, Scheduler, Seed, Settings, Study, Workers, guarded, show
+from lecosim.cli.common import AsJson, Out, Report, Scheduler, Seed, Settings, Study, Workers, guarded, importing, show
 from lecosim.community.errors import RunError
 
 
@@ -25,9 +25,10 @@ def benchmark(
     """Compare controllers on the same unseen days."""
     failure = None
     with guarded():
-        from lecosim.jobs import benchmark as job
-        from lecosim.results.benchmark import Benchmark
-        from lecosim.results.terminal.benchmark import describe
+        with importing():
+            from lecosim.jobs import benchmark as job
+            from lecosim.results.benchmark import Benchmark
+            from lecosim.results.terminal.benchmark import describe
 
         try:
             result = job.benchmark(

@@ -1,5 +1,6 @@
 """What the commands share. They import anything heavy only once they run, so that --help is quick."""
 
+import gc
 import json
 import logging
 import sys
@@ -61,6 +62,17 @@ def guarded() -> Iterator[None]:
             stop(status, "Interrupted.", *getattr(interrupt, "__notes__", ()))
         except Exception as error:
             stop(RUN_FAILED, f"lecosim failed ({type(error).__name__}: {error}). The Python function shows where.")
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """The libraries stay to the end. Searching their objects for garbage, now and at exit, would take a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def stop(status: int, *lines: str) -> NoReturn:

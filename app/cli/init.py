@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, guarded, show
+from lecosim.cli.common import AsJson, guarded, importing, show
 from lecosim.cli.inspect import Cumulative, Dates, Decimal, Encoding, Sheet, Stamps, Timezone, Where
 
 
@@ -31,8 +31,9 @@ def init(
 ) -> None:
     """Write a commented study that runs."""
     with guarded():
-        from lecosim.jobs import init as job
-        from lecosim.results.terminal.files import describe_draft
+        with importing():
+            from lecosim.jobs import init as job
+            from lecosim.results.terminal.files import describe_draft
 
         summary = job.init(
             *files or (),

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, guarded, show
+from lecosim.cli.common import AsJson, guarded, importing, show
 
 Timezone = Annotated[str | None, typer.Option(metavar="ZONE", help="Of the days and of local stamps.")]
 Stamps = Annotated[str | None, typer.Option(metavar="start|end", help="What a stamp marks.")]
@@ -31,8 +31,9 @@ def inspect(
 ) -> None:
     """Show how a meter or price file is read."""
     with guarded():
-        from lecosim.jobs import inspect as job
-        from lecosim.results.terminal.files import describe_inspection
+        with importing():
+            from lecosim.jobs import inspect as job
+            from lecosim.results.terminal.files import describe_inspection
 
         summary = job.inspect(
             file,

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Out, Report, Settings, guarded, show
+from lecosim.cli.common import AsJson, Out, Report, Settings, guarded, importing, show
 from lecosim.cli.plan import Segments, TimeLimit
 
 
@@ -17,8 +17,9 @@ def losses(
 ) -> None:
     """Hold each loss model against the AC power flow."""
     with guarded():
-        from lecosim.jobs import losses as job
-        from lecosim.results.terminal.losses import describe
+        with importing():
+            from lecosim.jobs import losses as job
+            from lecosim.results.terminal.losses import describe
 
         summary = job.losses(
             study, segments=segments, time_limit=time_limit, out=out, set=settings or (), report=report

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Days, Out, Report, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Days, Out, Report, Settings, Study, guarded, importing, show
 
 
 def market(
@@ -16,8 +16,9 @@ def market(
 ) -> None:
     """Clear the internal market and share its gain."""
     with guarded():
-        from lecosim.jobs import market as job
-        from lecosim.results.terminal.market import describe
+        with importing():
+            from lecosim.jobs import market as job
+            from lecosim.results.terminal.market import describe
 
         summary = job.market(
             study, days=days, time_limit=time_limit, out=out, set=settings or (), report=report

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Out, Report, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Out, Report, Settings, Study, guarded, importing, show
 
 
 def pareto(
@@ -16,8 +16,9 @@ def pareto(
 ) -> None:
     """Trade energy cost against battery ageing."""
     with guarded():
-        from lecosim.jobs import pareto as job
-        from lecosim.results.terminal.pareto import describe
+        with importing():
+            from lecosim.jobs import pareto as job
+            from lecosim.results.terminal.pareto import describe
 
         summary = job.pareto(
             study, points=points, time_limit=time_limit, out=out, set=settings or (), report=report

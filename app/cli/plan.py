@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Out, Report, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Out, Report, Settings, Study, guarded, importing, show
 
 Segments = Annotated[int, typer.Option(metavar="N", help="Of the piecewise-linear losses, each way.")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="For each stage of central and sequential.")]
@@ -23,8 +23,9 @@ def plan(
 ) -> None:
     """Schedule one day on its forecast."""
     with guarded():
-        from lecosim.jobs import plan as job
-        from lecosim.results.terminal.plan import describe
+        with importing():
+            from lecosim.jobs import plan as job
+            from lecosim.results.terminal.plan import describe
 
         summary = job.plan(
             study,

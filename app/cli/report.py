@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, guarded, show
+from lecosim.cli.common import AsJson, guarded, importing, show
 
 
 def report(
@@ -13,9 +13,10 @@ def report(
 ) -> None:
     """Draw a saved result as one HTML page that opens offline."""
     with guarded():
-        from rich.text import Text
+        with importing():
+            from rich.text import Text
 
-        from lecosim.jobs import report as job
+            from lecosim.jobs import report as job
 
         summary = job.report(results, out=out).summary()
     label = "" if summary["complete"] else "UNFINISHED: the report covers only what was recorded.\n"

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Days, Out, Report, Seed, Settings, Study, guarded, show
+from lecosim.cli.common import AsJson, Days, Out, Report, Seed, Settings, Study, guarded, importing, show
 
 
 def run(
@@ -24,8 +24,9 @@ def run(
 ) -> None:
     """Simulate days of operation and write the results file."""
     with guarded():
-        from lecosim.jobs import run as job
-        from lecosim.results.terminal.run import describe
+        with importing():
+            from lecosim.jobs import run as job
+            from lecosim.results.terminal.run import describe
 
         summary = job.run(
             study,

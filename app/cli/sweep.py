@@ -2,7 +2,20 @@ from typing import Annotated
 
 import typer
 
-from lecosim.cli.common import AsJson, Days, Out, Report, Scheduler, Seed, Settings, Study, Workers, guarded, show
+from lecosim.cli.common import (
+    AsJson,
+    Days,
+    Out,
+    Report,
+    Scheduler,
+    Seed,
+    Settings,
+    Study,
+    Workers,
+    guarded,
+    importing,
+    show,
+)
 from lecosim.community.errors import RunError
 
 
@@ -29,9 +42,10 @@ def sweep(
     """Run a study over values of its keys, and find which pays best."""
     failure = None
     with guarded():
-        from lecosim.jobs import sweep as job
-        from lecosim.results.sweep import SweepResult
-        from lecosim.results.terminal.sweep import describe
+        with importing():
+            from lecosim.jobs import sweep as job
+            from lecosim.results.sweep import SweepResult
+            from lecosim.results.terminal.sweep import describe
 
         try:
             result = job.sweep(

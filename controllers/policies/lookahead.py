@@ -1,6 +1,7 @@
 """Our own controller: re-plan at every step, against the spread of what may come."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -53,7 +54,9 @@ class Lookahead(Replanning):
         outlook, step = self._known(reading), reading.step
         window = self._window(outlook, step)
         trunk = self._trunk_steps(outlook, window)
-        horizon, slots, outcomes = _fan(window, trunk, self._spread.weights, outlook.day.step_hours)
+        horizon, slots, outcomes = _fan(
+            tuple(window.lengths.tolist()), trunk, self._spread.weights, outlook.day.step_hours
+        )
         parting = int(window.edges[trunk])
         lanes = window.profiles(self._spread.lanes(step, reading.measured[-1], parting, window.span.stop), step)
 
@@ -102,20 +105,23 @@ def _patient(problem: Problem) -> Problem:
     return replace(problem, buy_price=problem.buy_price - shift, sell_price=problem.sell_price + shift)
 
 
-def _fan(window: Window, trunk: int, weights: Floats, step_hours: float) -> tuple[Horizon, Ints, Ints]:
+@lru_cache(maxsize=32)  # A rolling window takes the same shapes again every two hours.
+def _fan(
+    lengths: tuple[int, ...], trunk: int, weights: tuple[float, ...], step_hours: float
+) -> tuple[Horizon, Ints, Ints]:
     """The horizon, and by step and lane its slot and its outcome. The first step is measured, and has one of each."""
-    lanes, later = len(weights), len(window) - trunk
+    lanes, later = len(weights), len(lengths) - trunk
     nodes = [Node(-1, 1.0, 1, [1.0])]
     if trunk > 1:
-        nodes.append(Node(0, 1.0, trunk - 1, weights.tolist()))
+        nodes.append(Node(0, 1.0, trunk - 1, weights))
     if later:
-        nodes += [Node(len(nodes) - 1, weight, later, [1.0]) for weight in weights.tolist()]
-    slots, outcomes = np.zeros((2, len(window), lanes), np.int64)
+        nodes += [Node(len(nodes) - 1, weight, later, [1.0]) for weight in weights]
+    slots, outcomes = np.zeros((2, len(lengths), lanes), np.int64)
     parted = np.arange(later * lanes).reshape(lanes, later).T
     slots[:trunk], slots[trunk:] = np.arange(trunk)[:, None], trunk + parted
     outcomes[1:trunk] = 1 + np.arange((trunk - 1) * lanes).reshape(-1, lanes)
     outcomes[trunk:] = 1 + (trunk - 1) * lanes + parted
-    return branching(nodes, step_hours, window.lengths), slots, outcomes
+    return branching(nodes, step_hours, np.array(lengths)), slots, outcomes
 
 
 def _gathered(by_lane: Any, places: Ints) -> Any:

@@ -118,7 +118,7 @@ class Writer:
         with self._change() as file:
             arrays = {**record.arrays, "trades/step": record.arrays["trades/step"] + self.checkpoint.steps}
             for name in self._columns:
-                _extend(file[name], arrays[name])
+                _extend(file, name, arrays[name])
             if record.tree:
                 group = file["tree"].create_group(str(record.day.date))
                 for name, value in vars(record.tree).items():
@@ -126,7 +126,7 @@ class Writer:
                         put(group, name, value, TREE_UNITS[name])
                     else:
                         group.attrs[name] = value
-            _extend(file["notes"], np.array(record.notes, object))
+            _extend(file, "notes", np.array(record.notes, object))
             if STORED_COST in arrays:
                 file.attrs["stored_cost"] = arrays[STORED_COST].sum()
                 put(file, STORED_COST, arrays[STORED_COST], self._study.spec.tariff.currency)
@@ -192,7 +192,7 @@ class Writer:
 
     def _write_notes(self, file: Any, of_study: Sequence[str], of_days: Sequence[str]) -> None:
         file["notes"].resize(0, axis=0)
-        _extend(file["notes"], np.array([*of_study, *of_days], object))
+        _extend(file, "notes", np.array([*of_study, *of_days], object))
         file.require_group(RESUME).attrs["study_notes"] = len(of_study)
 
 
@@ -224,7 +224,14 @@ def _add_growing(file: Any, name: str, unit: str, dtype: Any, width: tuple[int, 
     dataset.attrs["unit"] = unit
 
 
-def _extend(dataset: Any, rows: Any) -> None:
-    dataset.resize(len(dataset) + len(rows), axis=0)
+def _extend(file: Any, name: str, rows: Any) -> None:
+    """Through h5py's low-level calls, which take a third of the time. A day extends some fifty data sets."""
+    dataset = h5py.h5d.open(file.id, name.encode())
+    length, *width = dataset.shape
+    if list(rows.shape[1:]) != width:
+        raise ValueError(f"{name} has rows of the shape {tuple(width)}, not {rows.shape[1:]}")
+    dataset.set_extent((length + len(rows), *width))
     if rows.any():  # Zeros that were never written take no room.
-        dataset[-len(rows) :] = rows
+        space = dataset.get_space()
+        space.select_hyperslab((length, *[0] * len(width)), rows.shape)
+        dataset.write(h5py.h5s.create_simple(rows.shape), space, np.ascontiguousarray(rows, dataset.dtype))

@@ -31,8 +31,8 @@ def load_kw(earlier_kw: Floats, dates: Sequence[date], today: date, per_hour: in
 
         load = usual (1 + LEVEL_SHARE (recent / normal - 1)) + EVENING_SHARE excess 0.5^(h / EVENING_HALF_LIFE_HOURS)
     """
-    ages = _ages(dates, today)
-    alike = np.where([(past.weekday() > 4) == (today.weekday() > 4) for past in dates], SAME_KIND_WEIGHT, 1)
+    ages, weekend = _ages(dates, today), np.array([past.weekday() > 4 for past in dates])
+    alike = np.where(weekend == (today.weekday() > 4), SAME_KIND_WEIGHT, 1)
     usual_kw = _mean(earlier_kw, alike * 0.5 ** (ages / HALF_LIFE_DAYS))
     # A load that never differs, such as one on a timer, is not smoothed.
     doubt_kw = _mean(np.abs(earlier_kw - usual_kw), alike)
@@ -40,8 +40,8 @@ def load_kw(earlier_kw: Floats, dates: Sequence[date], today: date, per_hour: in
     usual_kw += np.clip(NEIGHBOUR_SHARE * (around_kw - 2 * usual_kw), -doubt_kw / 2, doubt_kw / 2)
 
     # Each day is held against days of its own kind, so that a quiet Sunday does not lower Monday.
-    daily_kw, weekend = earlier_kw.mean(axis=1), np.array([past.weekday() > 4 for past in dates])
-    normal_kw = np.array([_mean(daily_kw, (weekend == kind) * 0.5 ** (ages / HALF_LIFE_DAYS)) for kind in weekend])
+    daily_kw = earlier_kw.mean(axis=1)
+    normal_kw = _mean(daily_kw, (weekend[:, None] == weekend) * 0.5 ** (ages / HALF_LIFE_DAYS))
     recent = 0.5 ** (ages / LEVEL_HALF_LIFE_DAYS)
     level = 1 + LEVEL_SHARE * (_ratio(_mean(daily_kw, recent), _mean(normal_kw, recent)) - 1)
 
@@ -76,7 +76,9 @@ def _ages(dates: Sequence[date], today: date) -> Floats:
 
 
 def _mean(by_day: Floats, weights: Floats) -> Floats:
-    return np.tensordot(weights / weights.sum(), by_day, 1)
+    """Along the first axis. Several rows of weights give a mean each."""
+    mean = weights / weights.sum(axis=-1, keepdims=True) @ by_day.reshape(len(by_day), -1)
+    return np.asarray(mean.reshape(weights.shape[:-1] + by_day.shape[1:]))
 
 
 def _ratio(seen: Floats, usual: Floats) -> Floats:

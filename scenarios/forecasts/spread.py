@@ -1,6 +1,7 @@
 """A few lanes around the forecast, from low to high net load, that stand for all of an outlook's scenarios."""
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from lecosim.community.arrays import Floats
 from lecosim.scenarios.outlook import Outlook, Profiles
@@ -12,9 +13,10 @@ class Spread:
     def __init__(self, outlook: Outlook, count: int) -> None:
         self._outlook, scenarios = outlook, outlook.scenarios
         self._total_kw = scenarios.net_kw.sum(axis=2)
-        self._count = min(count, len(self._total_kw))
-        groups = np.array_split(self._total_kw.argsort(axis=0, kind="stable"), self._count)
-        self.weights = np.array([len(group) / len(self._total_kw) for group in groups])
+        groups = np.array_split(self._total_kw.argsort(axis=0, kind="stable"), min(count, len(self._total_kw)))
+        self.weights = tuple(len(group) / len(self._total_kw) for group in groups)
+        # By lane and rank: what a scenario counts for in the lane's deviation from the mean.
+        self._shares = block_diag(*(np.full(len(group), 1 / len(group)) for group in groups)) - 1 / len(self._total_kw)
         steps = np.arange(self._total_kw.shape[1])
 
         def deviation_kw(power_kw: Floats) -> Floats:
@@ -44,9 +46,7 @@ class Spread:
     def _paths(self, parting: int) -> Profiles:
         """Each lane's deviation from the mean, by step from `parting`, lane and member."""
         energy = self._total_kw[:, parting : parting + self._outlook.day.steps].sum(axis=1)
-        shares = np.full((self._count, len(energy)), -1 / len(energy))
-        for lane, group in enumerate(np.array_split(energy.argsort(kind="stable"), self._count)):
-            shares[lane, group] += 1 / len(group)
+        shares = self._shares[:, energy.argsort(kind="stable").argsort()]
         return self._outlook.scenarios.combined(
             lambda power_kw: np.tensordot(shares, power_kw, 1)[:, parting:].swapaxes(0, 1)
         )
