@@ -10,8 +10,10 @@ from tempfile import TemporaryDirectory
 
 from measure import command
 
-DAYS = 30
-STUDY = """start = 2011-11-29
+START, DAYS = "2011-11-29", 30
+PV_SCALE = 3.846153846
+"""From the home's 1.04 kWp to the bench's 4."""
+STUDY = """start = {start}
 days = {days}
 step_minutes = 30
 tariff = {{ buy.daily = [0.1, 0.2, 0.2, 0.2], sell = 0 }}
@@ -21,7 +23,7 @@ ems.horizon_hours = 36
 [[members]]
 name = "home"
 load = {{ file = {file}, column = "load_kw" }}
-pv = {{ file = {file}, column = "pv_kw", scale = 3.846153846 }}
+pv = {{ file = {file}, column = "pv_kw", scale = {pv_scale} }}
 import_cap_kw = 3
 battery = {{ capacity_kwh = 8, power_kw = 20, charge_efficiency = 1, discharge_efficiency = 1, min_soc = 0 }}
 """
@@ -29,7 +31,8 @@ battery = {{ capacity_kwh = 8, power_kw = 20, charge_efficiency = 1, discharge_e
 
 def write_study(folder: Path, file: Path) -> Path:
     study = folder / "solar-home.toml"
-    study.write_text(STUDY.format(days=DAYS, file=json.dumps(str(file.resolve()))), "utf-8")
+    text = STUDY.format(start=START, days=DAYS, pv_scale=PV_SCALE, file=json.dumps(str(file.resolve())))
+    study.write_text(text, "utf-8")
     return study
 
 

@@ -225,7 +225,7 @@ def _add_growing(file: Any, name: str, unit: str, dtype: Any, width: tuple[int, 
 
 
 def _extend(file: Any, name: str, rows: Any) -> None:
-    """Through h5py's low-level calls, which take a third of the time. A day extends some fifty data sets."""
+    """Through h5py's low-level calls, which are quicker: a day extends dozens of data sets."""
     dataset = h5py.h5d.open(file.id, name.encode())
     length, *width = dataset.shape
     if list(rows.shape[1:]) != width:
