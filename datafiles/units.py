@@ -99,6 +99,10 @@ _DEGREES = re.compile(
 )
 _FRACTION = re.compile(r"[\[(](?:in )?(0[.,]0*1) ?(?:°|deg|grad|[km]?wh?\b)", re.I)
 """As in `T [0.1 °C]`."""
+_MULTIPLE = re.compile(
+    r"(?:[\[(](?:in|[x\u00d7*]) ?|\[(?=[^\]]*wh\]))(?P<size>1(?:[.,' ]?000|00?)) ?[km]?wh?[\])]", re.I
+)
+"""As in `[1000 Wh]` or `(x100 W)`. Not `PV [1000 W]` or `Battery (10 kWh)`, which give a device's size."""
 _LONE_LETTER = re.compile(r"(?:^|[\[(_ /])([cfk])(?:[\])]|$)", re.I)
 _RESPELT = [
     (re.compile(pattern, re.I), plain)
@@ -133,8 +137,8 @@ def units_in(text: str) -> frozenset[Unit]:
             found.add(_power_unit(match))  # As in "Energy / kWh".
         elif unit := _electric_unit(match):
             found.add(unit)
-    if len(found) == 1 and (fraction := _FRACTION.search(text)):
-        unit, size = found.pop(), float(fraction[1].replace(",", "."))
+    if len(found) == 1 and (size := _size_in(text)):
+        unit = found.pop()
         found = {replace(unit, name=f"{size:g} {unit}", factor=unit.factor * size)}
     return frozenset(found)
 
@@ -166,6 +170,14 @@ def parse_unit(text: str) -> Unit:
         f"{text!r} is no unit. Use W, kW, MW, Wh, kWh, MWh, a price such as EUR/MWh or ct/kWh, °C, K, °F, g/kWh, "
         "or 1 for a plain number."
     )
+
+
+def _size_in(text: str) -> float | None:
+    """How many of its unit a value counts."""
+    if fraction := _FRACTION.search(text):
+        return float(fraction[1].replace(",", "."))
+    multiple = _MULTIPLE.search(text)
+    return float(re.sub(r"\D", "", multiple["size"])) if multiple else None
 
 
 def _respelt(text: str) -> str:

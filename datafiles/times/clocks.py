@@ -150,6 +150,9 @@ def _read(table: DataTable, stamp: Stamp, kinds: list[str | None], order: str | 
     if start.groupdict().get("y2") and start["join"] == ":" and not times.zone:
         times.notes.append("stamps such as 20200301:0010 come from solar models, and are taken as UTC.")
         times = replace(times, zone=UTC)
+    if name.strip().upper() == "MESS_DATUM" and times.offset_s is None and not times.zone:
+        times.notes.append("MESS_DATUM comes from the German weather service, and is taken as UTC.")
+        times = replace(times, zone=UTC)
     if times.offset_s is None and not times.zone and set(words(name)) & STANDARD_TIMES:
         times.notes.append(
             f"{name!r} is taken for the local clock, with summer time. If it keeps standard time all year, set "
@@ -158,7 +161,9 @@ def _read(table: DataTable, stamp: Stamp, kinds: list[str | None], order: str | 
     if (clock.end_clock_s >= 0).all():
         return replace(times, length_s=(clock.end_clock_s - clock.clock_s - 1) % DAY_S + 1, side="start")
     named = set(words(name))
-    ends = (named & END and not named & START) or ((clock.clock_s == DAY_S).any() and clock.clock_s.all())
+    # At a name's end, "do" is Polish or Czech for "until". Within one it is Portuguese for "of the".
+    until = named & END or words(name)[-1:] == ["do"]
+    ends = (until and not named & START) or ((clock.clock_s == DAY_S).any() and clock.clock_s.all())
     side = "end" if ends else "start" if named & START else _side_in(table.remarks)
     return replace(times, side=side, has_fractions=any(form.start["fraction"] for form in clock.forms))
 

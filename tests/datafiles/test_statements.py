@@ -23,6 +23,7 @@ def inspected(folder, head, row="{:%Y-%m-%d %H:%M},1.5", stamps=STAMPS):
         ("# Exported 2024-06-20 10:15, timestamps in UTC\ntime,kWh", "02:00"),
         ("Strefa czasowa: UTC\ntime,kWh", "02:00"),
         ("UTCTime,kWh", "02:00"),
+        ("MESS_DATUM,kWh", "02:00"),
         ("Time zone: UTC+1\ntime,kWh", "01:00"),
         ("Zeiten in MEZ (ganzjährig)\ntime,kWh", "01:00"),
         ("utc_offset_seconds,timezone\n3600,Europe/London\n\ntime,kWh", "01:00"),
@@ -43,6 +44,20 @@ def test_a_column_of_zones(tmp_path):
     assert inspected(tmp_path, "time,Time zone,kWh", "{:%Y-%m-%d %H:%M},UTC,1")["start"] == "2024-06-13 02:00+02:00"
 
 
+@pytest.mark.parametrize(("name", "start"), [("Do", "00:00"), ("Czas do", "00:00"), ("Data do registo", "00:15")])
+def test_do_marks_the_end_only_as_a_names_last_word(tmp_path, name, start):
+    stamps = STAMPS + pd.Timedelta("15min")
+    assert inspected(tmp_path, f"{name},kWh", stamps=stamps[:50])["start"] == f"2024-06-13 {start}+02:00"
+
+
+def test_the_german_weather_service(tmp_path):
+    head, row = "STATIONS_ID;MESS_DATUM;QN_9;TT_TU;RF_TU;eor", "44;{:%Y%m%d%H};3;12.5;80.0;eor"
+    (tmp_path / "dwd.txt").write_text("\n".join([head, *map(row.format, STAMPS[::4])]))
+    found = lecosim.inspect(tmp_path / "dwd.txt", column="TT_TU", unit="°C", timezone="Europe/Berlin").summary()
+    assert found["start"] == "2024-06-13 02:00+02:00"
+    assert "taken as UTC" in found["notes"][0]
+
+
 def test_ends_that_stand_in_two_columns(tmp_path):
     row, ends = "{0:%Y-%m-%d %H:%M},1,{0:%Y-%m-%d %H:%M},2", STAMPS + pd.Timedelta("15min")
     assert inspected(tmp_path, "Datum,+A [kW],Datum,-A [kW]", row, ends)["start"] == "2024-06-13 00:00+02:00"
@@ -53,6 +68,12 @@ def test_ends_that_stand_in_two_columns(tmp_path):
     [
         ("load [kW/h]", "0.5", "kwh", 48),
         ("load [kWh/h]", "0.5", "kwh", 12),
+        ("load [1000 Wh]", "0.5", "kwh", 48),
+        ("load [10 Wh]", "50", "kwh", 48),
+        ("Verbrauch (in 1.000 Wh)", "0.5", "kwh", 48),
+        ("load (x100 W)", "5", "kwh", 12),
+        ("PV [1000 W]", "500", "kwh", 12),
+        ("Battery (10 kWh)", "0.5", "kwh", 48),
         ("T [0.1 °C]", "125", "mean_c", 12.5),
         ("tempf", "50", "mean_c", 10),
         ("Dew point (°C),Indoor (°C),Temperature (°C)", "3,21,9", "mean_c", 9),
