@@ -17,8 +17,6 @@ from lecosim.scenarios.outlook import Outlook
 from lecosim.scheduling import admm
 from lecosim.scheduling.settling import solve_within_limits
 
-TOLERANCE = admm.TOLERANCE / 10
-
 
 def is_cut(fleet: Fleet) -> Flags:
     """By device: whether the run's two ends cut a stay that comes every night."""
@@ -46,10 +44,10 @@ def as_planned_kwh(community: Community, outlook: Outlook, together: bool = True
     if together:
         network = network_of(community, problem)
         problem = network.at(problem, problem.idle())
-        solution, _ = solve_within_limits(problem, network, lambda own, start: admm.solve(own, TOLERANCE, start=start))
+        solution, _ = solve_within_limits(problem, network, lambda own, start: admm.solve(own, start=start))
         schedule = solution.schedule
     else:
-        schedule = admm.solve_apart(problem, TOLERANCE)[0]
+        schedule = admm.solve_apart(problem)[0]
     added_kwh = fleet.stored_kwh(schedule.device_kw, outlook.day.step_hours)
     after_leaving = np.arange(len(added_kwh))[:, None] > leaving
     energy_kwh = energy_kwh + (added_kwh * after_leaving).sum(axis=0)
