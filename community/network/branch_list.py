@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 
 from lecosim.community.errors import InputError, suggest
-from lecosim.community.network.network import Line, Network
+from lecosim.community.network.network import Line, Network, empty_net
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def branch_network(branches: Sequence[Branch], kv: float, substations: Sequence[
     names = list(dict.fromkeys(name for branch in branches for name in branch.ends))
     numbered = all(name.isascii() and name.isdigit() and len(name) < 8 and name == str(int(name)) for name in names)
     index = {name: int(name) if numbered else place for place, name in enumerate(names)}
-    net = pp.create_empty_network(add_stdtypes=False)
+    net = empty_net()
     pp.create_buses(net, len(names), kv, index=list(index.values()), name=names)
     for name in dict.fromkeys(substations):
         if name not in index:

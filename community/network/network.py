@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,16 @@ class Line:
     x0_ohm: float = np.nan
 
 
+def empty_net() -> Any:
+    """A copy, which takes a tenth of the time that pandapower needs to make one."""
+    return copy.deepcopy(_first_empty_net())
+
+
+@cache
+def _first_empty_net() -> Any:
+    return pp.create_empty_network(add_stdtypes=False)
+
+
 class Network:
     """Buses, branches and at least one external grid, solved at no load. It never changes, so studies share it."""
 
@@ -71,6 +82,7 @@ class Network:
         """The phase of each member, such as "a" or "abc", or None if the network is taken as balanced."""
 
     @classmethod
+    @lru_cache(maxsize=2)  # A sweep loads its study for each point, and pandapower is slow to read a file.
     def from_json(cls, text: str) -> "Network":
         return cls._from_file(lambda: network_files.from_json(text))
 
@@ -98,7 +110,7 @@ class Network:
     @classmethod
     def from_lines(cls, lines: list[tuple[int, int, complex, bool]], kv: float, max_ka: float = np.nan) -> "Network":
         """Lines as (from, to, ohms, in service), fed at bus 0."""
-        net = pp.create_empty_network(add_stdtypes=False)
+        net = empty_net()
         starts, ends, ohms, in_service = map(np.array, zip(*lines, strict=True))
         buses = np.union1d(starts, ends)
         pp.create_buses(net, len(buses), kv, index=buses, name=[f"bus-{bus}" if bus else "substation" for bus in buses])
