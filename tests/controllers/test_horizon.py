@@ -171,9 +171,8 @@ def test_emptying_the_battery_is_no_saving(tmp_path):
 
 def test_a_benchmark_of_several_days(tmp_path):
     study = write_study(tmp_path, small_study())
-    rows = lecosim.benchmark(
-        study, controllers=["idle", "greedy", "perfect"], scenarios=2, days=2, set=HORIZON, out=tmp_path / "b.h5"
-    ).summary()["controllers"]
+    options = {"scenarios": 2, "days": 2, "set": HORIZON, "workers": 1, "out": tmp_path / "b.h5"}
+    rows = lecosim.benchmark(study, controllers=["idle", "greedy", "perfect"], **options).summary()["controllers"]
     shares = {name: row["saving_share_percent"] for name, row in rows.items()}
     assert (shares["idle"], shares["perfect"]) == pytest.approx((0, 100))
     assert 0 < shares["greedy"] < 100
